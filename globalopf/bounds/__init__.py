@@ -1,0 +1,1 @@
+"""Bound propagation and optimization-based bound tightening."""

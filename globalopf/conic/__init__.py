@@ -1,0 +1,1 @@
+"""Conic programs, safe bounds and solver back ends. Knows no power system."""

@@ -1,0 +1,1 @@
+"""Incumbents from Ipopt."""

@@ -1,0 +1,1 @@
+"""The immutable network, its graph, the box of bounds and the AC feasibility check."""

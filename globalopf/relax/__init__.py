@@ -1,0 +1,1 @@
+"""From a network and a box to a conic program."""

@@ -1,0 +1,1 @@
+"""The root schedule, the tree, stopping and checkpoints."""

@@ -1,0 +1,67 @@
+"""What a search reports while it runs, and what it ends with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from globalopf.local.incumbent import Incumbent
+    from globalopf.network.box import Box
+
+
+class Status(StrEnum):
+    """Why a search ended. Only ``optimal`` and ``infeasible`` are proofs."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    INTERRUPTED = "interrupted"
+    STALLED = "stalled"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A moment of a run. ``done`` of ``total`` subproblems of tightening round ``round`` are in.
+
+    ``phase`` is ``root``, ``tighten`` or ``tree``. A figure that is not known yet is None.
+    """
+
+    phase: str
+    seconds: float
+    objective: float | None
+    lower_bound: float | None
+    gap: float | None
+    nodes: int
+    round: int = 0
+    done: int = 0
+    total: int = 0
+
+
+ProgressCallback = Callable[[Progress], bool | None]
+"""Called as a run goes on. Returning True stops the run, as an interrupt does."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The end of a search.
+
+    ``local_optima`` holds the distinct checked local solutions, cheapest first. ``box`` holds
+    every feasible point that is cheaper than ``lower_bound`` could be, as tightened before any
+    branching. ``conflicts`` names the limits that weigh most in a proof of infeasibility.
+    ``warnings`` says which outputs could not be written.
+    """
+
+    status: Status
+    incumbent: "Incumbent | None"
+    lower_bound: float | None
+    gap: float | None
+    nodes: int
+    seconds: float
+    seconds_by_phase: Mapping[str, float]
+    history: tuple[Progress, ...]
+    local_optima: "tuple[Incumbent, ...]"
+    box: "Box"
+    conflicts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
