@@ -1,0 +1,96 @@
+"""Starting points for the local solver."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from globalopf.arrays import Floats
+from globalopf.local.angles import anchor_of, fit_angles, held_buses, incidence
+from globalopf.network.model import Network, OperatingPoint
+
+_TURN = 2 * np.pi
+# Radians between a branch's random angle and its idle one: from light load to past the nose.
+_SPREADS = (0.1, 0.4, 1.2)
+
+
+def flat_start(network: Network) -> OperatingPoint:
+    """Return voltages of 1, angles that drive the least flow, and a mid-range dispatch."""
+    buses = network.buses
+    lower, upper = _finite_range(network.generators.lower, network.generators.upper)
+    return OperatingPoint(
+        vm=np.clip(1.0, buses.vm_min, buses.vm_max),
+        va=fit_angles(network, _idle_angles(network), _stiffness(network), held_buses(network)),
+        dispatch=(lower + upper) / 2,
+    )
+
+
+def file_start(network: Network) -> OperatingPoint:
+    """Return the voltages and dispatch that the case itself holds."""
+    return OperatingPoint(network.buses.vm_start, network.buses.va_start, network.generators.start)
+
+
+def random_start(network: Network, seed: int) -> OperatingPoint:
+    """Return a seeded random point within the voltage and generator limits.
+
+    One start in three adds a full turn to a branch whose limits allow it. The fit spreads the turn
+    around that branch's loops, which is how solutions that wind around a ring are reached.
+    """
+    random = np.random.default_rng(seed)
+    buses, branches = network.buses, network.branches
+    spread = random.choice(_SPREADS)
+    angles = _idle_angles(network) + random.uniform(-spread, spread, len(branches))
+    angles = np.clip(angles, branches.angle_min, branches.angle_max)
+    wide = np.flatnonzero(branches.angle_max - branches.angle_min > _TURN)
+    if len(wide) and random.random() < 1 / 3:
+        angles[random.choice(wide)] += random.choice([-_TURN, _TURN])
+    return OperatingPoint(
+        vm=random.uniform(*_finite_range(buses.vm_min, buses.vm_max)),
+        va=fit_angles(network, angles, _stiffness(network), held_buses(network)),
+        dispatch=random.uniform(*_finite_range(network.generators.lower, network.generators.upper)),
+    )
+
+
+def _finite_range(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Replace each infinite end by one a unit past zero, or past the other end."""
+    inside = np.clip(0.0, lower, upper)
+    return (
+        np.where(np.isfinite(lower), lower, inside - 1),
+        np.where(np.isfinite(upper), upper, inside + 1),
+    )
+
+
+def _stiffness(network: Network) -> Floats:
+    # The floor keeps the fit solvable when a branch is an open circuit.
+    return np.maximum(np.abs(network.branches.series), 1e-6)
+
+
+def _idle_angles(network: Network) -> Floats:
+    """Return each branch's angle of least flow within its limits.
+
+    That is its phase shift, up to whole turns. They are chosen to agree around loops, where shifts
+    of 150 and -210 degrees may stand side by side.
+    """
+    branches = network.branches
+    shift = branches.shift + np.pi * (branches.tap < 0)
+
+    def within_limits(angle: Floats) -> Floats:
+        allowed = np.clip(angle, branches.angle_min, branches.angle_max)
+        nearest = angle + _TURN * np.round((allowed - angle) / _TURN)
+        return np.clip(nearest, branches.angle_min, branches.angle_max)
+
+    anchors = anchor_of(network) == np.arange(len(network.buses))
+    on_tree = fit_angles(network, within_limits(shift), _spanning_forest(network), anchors)
+    return within_limits(shift + _TURN * np.round((incidence(network) @ on_tree - shift) / _TURN))
+
+
+def _spanning_forest(network: Network) -> Floats:
+    """Give weight 1 to a spanning forest, taking first the branches with narrow angle limits."""
+    branches, size = network.branches, len(network.buses)
+    order = np.argsort(branches.angle_max - branches.angle_min, kind="stable")
+    ends = np.sort([branches.from_bus[order], branches.to_bus[order]], axis=0)
+    _, rank = np.unique(ends[0] * size + ends[1], return_index=True)
+    low, high = ends[:, rank].astype(np.int32)
+    forest = minimum_spanning_tree(csr_array((rank + 1.0, (low, high)), shape=(size, size)))
+    weights = np.zeros(len(branches))
+    weights[order[forest.data.astype(np.int64) - 1]] = 1.0
+    return weights
