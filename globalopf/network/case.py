@@ -1,10 +1,10 @@
 """A case as its file states it, and the choices that a file cannot state."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from globalopf.arrays import Floats
+from globalopf.arrays import Complexes, Floats
 
 FlowLimit = Literal["apparent", "current", "real"]
 
@@ -24,6 +24,11 @@ class Case:
     """MATPOWER version 2 tables in the file's own units and row order, after its code has run.
 
     Out-of-service rows are kept, so that results can be written back row for row.
+
+    Other formats can state more than the tables hold. ``end_shunts`` are admittances in per unit
+    that add to the line charging, one column for each end of a branch, and ``rate_to`` replaces
+    ``rateA`` at the to end. ``conventions`` are those of the tool that the source comes from.
+    ``origin`` and ``row_names`` name the source and its rows in messages.
     """
 
     name: str
@@ -35,3 +40,9 @@ class Case:
     dcline: Floats | None = None
     dclinecost: Floats | None = None
     extras: Mapping[str, object] = field(default_factory=dict)
+    end_shunts: Complexes | None = None
+    rate_to: Floats | None = None
+    conventions: Conventions = Conventions()
+    origin: str = ""
+    row_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()

@@ -1,0 +1,143 @@
+"""From the fields of a MATPOWER struct or PYPOWER dict to a well-formed ``Case``."""
+
+from collections.abc import Mapping, Sized
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from globalopf.arrays import Floats
+from globalopf.errors import InputError
+from globalopf.io import columns as col
+from globalopf.io.rows import Rows, bus_positions
+from globalopf.network.case import Case
+
+_FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4}
+_READ = {"version", "baseMVA", *_FEWEST_COLUMNS}
+
+
+def case_from_fields(fields: Mapping[str, Any], origin: str) -> Case:
+    """Return the case in version 2 layout, with its bus numbers and statuses checked."""
+    for key in ("baseMVA", "bus", "gen", "branch"):
+        if key not in fields:
+            raise InputError(f"{origin}: not a power flow case: it defines no {key}")
+    tables = {key: _table(fields.get(key), key, origin) for key in _FEWEST_COLUMNS}
+    if not len(tables["bus"]):
+        raise InputError(f"{origin}: the bus table is empty")
+    notices: tuple[str, ...] = ()
+    if _is_version_1(fields, tables["gen"], origin):
+        notices = _upgrade(tables)
+    for key, header in col.HEADERS.items():
+        missing = max(len(header) - tables[key].shape[1], 0)
+        tables[key] = np.pad(tables[key], ((0, 0), (0, missing)))
+    case = Case(
+        name=PurePath(origin).stem,
+        base_mva=_base_mva(fields["baseMVA"], origin),
+        bus=tables["bus"],
+        gen=tables["gen"],
+        branch=tables["branch"],
+        gencost=tables["gencost"] if len(tables["gencost"]) else None,
+        dcline=tables["dcline"] if len(tables["dcline"]) else None,
+        dclinecost=tables["dclinecost"] if len(tables["dclinecost"]) else None,
+        extras={key: value for key, value in fields.items() if key not in _READ},
+        origin=origin,
+        notices=notices,
+    )
+    check_structure(case)
+    return case
+
+
+def check_structure(case: Case) -> None:
+    """Refuse bus numbers, types and statuses that leave the network undefined."""
+    buses = Rows.of(case, "bus")
+    buses.require_finite(col.BUS_I, col.BUS_TYPE, col.PD, col.QD)
+    number, kind = buses[col.BUS_I], buses[col.BUS_TYPE]
+    buses.refuse(
+        (number != np.floor(number)) | (number < 0) | (number >= 2**53),
+        lambda i: f"bus number {number[i]:.16g} is not a whole number from 0 to 2^53",
+    )
+    _, first, group = np.unique(number, return_index=True, return_inverse=True)
+    buses.refuse(
+        first[group] != buses.row,
+        lambda i: f"duplicate bus number {number[i]:.16g}, also in {buses.name(first[group[i]])}",
+    )
+    buses.refuse(~np.isin(kind, (1, 2, 3, 4)), lambda i: f"bus type {kind[i]:g} is not 1 to 4")
+    _check_links(Rows.of(case, "gen"), buses, col.GEN_STATUS, col.GEN_BUS)
+    for end in (col.F_BUS, col.T_BUS):
+        _check_links(Rows.of(case, "branch"), buses, col.BR_STATUS, end)
+        _check_links(Rows.of(case, "dcline"), buses, col.DC_STATUS, end)
+
+
+def _check_links(rows: Rows, buses: Rows, status: int, end: int) -> None:
+    rows.require_numbers(status, end)
+    rows.refuse(
+        bus_positions(buses, rows[end]) < 0,
+        lambda i: f"unknown bus {rows[end][i]:.16g}: it is not in the bus table",
+    )
+
+
+def _numbers(value: Any, what: str, origin: str) -> Floats:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "c" and not array.imag.any():
+            array = array.real
+        if array.dtype.kind in "biufO":
+            return np.array(array, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{origin}: {what} must hold real numbers only")
+
+
+def _table(value: Any, key: str, origin: str) -> Floats:
+    if isinstance(value, list | tuple) and all(isinstance(row, list | tuple) for row in value):
+        _check_rectangular(list(value), key, origin)
+    table = np.atleast_2d(_numbers([] if value is None else value, key, origin))
+    fewest = _FEWEST_COLUMNS[key]
+    if not table.size:
+        return np.zeros((0, fewest))
+    if table.ndim != 2:
+        raise InputError(f"{origin}: {key} has {table.ndim} dimensions, but a table has 2")
+    if table.shape[1] < fewest:
+        raise InputError(f"{origin}: {key} has {table.shape[1]} columns and needs {fewest}")
+    return table
+
+
+def _check_rectangular(rows: list[Sized], key: str, origin: str) -> None:
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"{origin}: {key} row {number}: ragged table: "
+                f"{len(row)} values, but row 1 has {len(rows[0])}"
+            )
+
+
+def _base_mva(value: Any, origin: str) -> float:
+    base = _numbers(value, "baseMVA", origin)
+    if base.size != 1 or not 0 < base.item() < np.inf:
+        raise InputError(f"{origin}: baseMVA must be one positive number")
+    return float(base.item())
+
+
+def _is_version_1(fields: Mapping[str, Any], gen: Floats, origin: str) -> bool:
+    if "version" not in fields:
+        return gen.shape[1] < len(col.HEADERS["gen"])
+    stated = fields["version"]
+    if isinstance(stated, np.ndarray) and stated.size == 1:
+        stated = stated.item()
+    if not isinstance(stated, str | int | float) or stated not in ("1", "2", 1, 2):
+        raise InputError(f"{origin}: the case format version must be '1' or '2'")
+    return stated in ("1", 1)
+
+
+def _upgrade(tables: dict[str, Floats]) -> tuple[str, ...]:
+    """Insert the columns that version 2 added; what follows them in version 1 are results."""
+    gen, branch = tables["gen"], tables["branch"]
+    tables["gen"] = gen[:, : col.PC1]
+    no_limits = np.tile([-360.0, 360.0], (len(branch), 1))
+    tables["branch"] = np.hstack([branch[:, : col.ANGMIN], no_limits])
+    if branch.shape[1] != len(col.HEADERS["branch"]):
+        return ()
+    return (
+        "read as a version 1 case, as MATPOWER does, so branch columns 12 and 13 are not "
+        "angle limits; set mpc.version = '2' if they are",
+    )
