@@ -71,7 +71,7 @@ def _idle_angles(network: Network) -> Floats:
     of 150 and -210 degrees may stand side by side.
     """
     branches = network.branches
-    shift = branches.shift + np.pi * (branches.tap < 0)
+    shift = branches.shift
 
     def within_limits(angle: Floats) -> Floats:
         allowed = np.clip(angle, branches.angle_min, branches.angle_max)
