@@ -93,7 +93,6 @@ def _build_branches(rows: Rows, buses: Rows) -> Branches:
     shunts = np.outer(rows[col.BR_B], [0.5j, 0.5j])
     if case.end_shunts is not None:
         shunts += case.end_shunts[rows.row]
-    rate_to = rows[col.RATE_A] if case.rate_to is None else case.rate_to[rows.row]
     angle_min, angle_max = _angle_limits(rows)
     tap = np.where(rows[col.TAP] == 0, 1.0, rows[col.TAP])
     return Branches(
@@ -106,7 +105,7 @@ def _build_branches(rows: Rows, buses: Rows) -> Branches:
         tap=np.abs(tap),
         shift=np.radians(rows[col.SHIFT] + 180 * (tap < 0)),  # a negative ratio is half a turn
         rate_from=_rates(rows[col.RATE_A]) / case.base_mva,
-        rate_to=_rates(rate_to) / case.base_mva,
+        rate_to=_rates(rows[col.RATE_A]) / case.base_mva,
         angle_min=angle_min,
         angle_max=angle_max,
     )

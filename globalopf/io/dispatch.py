@@ -13,7 +13,7 @@ from globalopf.network.model import DispatchRules, Generators
 
 @dataclass(frozen=True)
 class _Rule:
-    """``lower <= weights[0] * dispatch[entries[0]] + weights[1] * dispatch[entries[1]] <= upper``."""
+    """``lower <= weights @ dispatch[entries] <= upper``."""
 
     label: str
     entries: tuple[int, int]

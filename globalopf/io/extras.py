@@ -20,11 +20,12 @@ _UNSUPPORTED = {
     "ne_branch": "candidate branches",
     "branch_currents": "separate current limits",
 }
-_DESCRIPTIVE = {
-    *("areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel", "name"),
-    *("f", "success", "et", "iterations", "order", "om", "x", "mu", "raw", "var", "lin", "nln"),
-    *("nle", "nli", "qdc", "cost", "g", "dg"),
-}
+_BRANCH_COLUMNS = 21
+_DESCRIPTIVE = ("areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel", "name")
+RESULT_FIELDS = (
+    *("f", "success", "et", "iterations", "order", "om", "x", "mu", "raw"),
+    *("var", "lin", "nln", "nle", "nli", "qdc", "cost", "g", "dg"),
+)
 
 
 def review_extras(case: Case) -> list[str]:
@@ -37,13 +38,22 @@ def review_extras(case: Case) -> list[str]:
                 f"the field '{key}' changes the problem, and {_UNSUPPORTED[key]} are not "
                 "supported; remove it to solve the case without them",
             )
-    unknown = [key for key in stated if key not in _DESCRIPTIVE]
-    if not unknown:
-        return []
-    return [f"not part of the problem, as in MATPOWER's runopf: the fields {', '.join(unknown)}"]
+    unknown = [key for key in stated if key not in _DESCRIPTIVE + RESULT_FIELDS]
+    notices = []
+    if unknown:
+        names = ", ".join(map(repr, unknown))
+        notices.append(
+            f"as in MATPOWER's runopf, these fields are not part of the problem: {names}"
+        )
+    if np.any(case.branch[:, _BRANCH_COLUMNS:]):
+        notices.append(
+            f"as in MATPOWER, branch columns after the {_BRANCH_COLUMNS}st are not part of the "
+            "problem; if they come from pandapower, pass the network itself"
+        )
+    return notices
 
 
 def _is_empty(value: object) -> bool:
-    if hasattr(value, "shape"):
-        return not np.prod(value.shape)
+    if isinstance(shape := getattr(value, "shape", None), tuple):  # dense or sparse
+        return 0 in shape
     return value is None or (isinstance(value, Sized) and not len(value))

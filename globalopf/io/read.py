@@ -1,46 +1,40 @@
 """Reading a case from a file, a known name or an object in memory."""
 
-import os
-import re
-
-import numpy as np
-
 from globalopf.io.build import build_network
-from globalopf.io.names import locate
-from globalopf.io.tables import case_from_fields
+from globalopf.io.sources import Source, case_from, load
 from globalopf.network.case import Case, Conventions, FlowLimit
 from globalopf.network.model import Network
 
 
 def read_case(
-    source: object,
+    source: Source,
     *,
     flow_limit: FlowLimit | None = None,
     dc_lines: bool = False,
     constant_power_factor: bool = False,
     minimize_losses: bool = False,
 ) -> Network:
-    """Read a case as an optimization problem."""
+    """Read a case as an optimization problem, or raise ``InputError``.
+
+    ``source`` is the path of a MATPOWER ``.m`` or ``.mat`` file, of PowerModels or pandapower JSON,
+    a known name such as ``"case30_ieee"``, a PYPOWER or PowerModels dict, or a pandapower network.
+
+    ``flow_limit`` says what a branch's rating limits. By default that is current for pandapower
+    and apparent power otherwise. ``dc_lines`` includes a MATPOWER case's DC lines.
+    ``constant_power_factor`` ties each dispatchable load's reactive power to its real power.
+    ``minimize_losses`` replaces the costs by total generation in MW.
+    """
     case = read_tables(source)
     own = case.conventions
-    return build_network(
-        case,
-        Conventions(
-            flow_limit or own.flow_limit,
-            dc_lines or own.dc_lines,
-            constant_power_factor or own.constant_power_factor,
-            minimize_losses or own.minimize_losses,
-        ),
+    conventions = Conventions(
+        flow_limit=own.flow_limit if flow_limit is None else flow_limit,
+        dc_lines=bool(dc_lines or own.dc_lines),
+        constant_power_factor=bool(constant_power_factor or own.constant_power_factor),
+        minimize_losses=bool(minimize_losses),
     )
+    return build_network(case, conventions)
 
 
-def read_tables(source: object) -> Case:
-    """Read a case's tables."""
-    if isinstance(source, dict):
-        return case_from_fields(source, "case")
-    path = locate(os.fspath(source))
-    text = re.sub(r"%.*", "", path.read_text())
-    fields = {"version": "2", "baseMVA": float(re.search(r"baseMVA\s*=\s*([\d.]+)", text)[1])}
-    for key, body in re.findall(r"mpc\.(\w+)\s*=\s*\[(.*?)\]", text, re.S):
-        fields[key] = np.loadtxt(body.replace(";", "\n").splitlines(), ndmin=2)
-    return case_from_fields(fields, str(path))
+def read_tables(source: Source) -> Case:
+    """Read a case's tables, which need not state a problem that can be solved."""
+    return case_from(*load(source, "case"))

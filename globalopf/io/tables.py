@@ -1,19 +1,25 @@
 """From the fields of a MATPOWER struct or PYPOWER dict to a well-formed ``Case``."""
 
 from collections.abc import Mapping, Sized
+from numbers import Real
 from pathlib import PurePath
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from globalopf.arrays import Floats
 from globalopf.errors import InputError
 from globalopf.io import columns as col
+from globalopf.io.matlab.functions import DC_LINES_ON
 from globalopf.io.rows import Rows, bus_positions
-from globalopf.network.case import Case
+from globalopf.network.case import Case, Conventions, FlowLimit
+
+# The files that we write keep here the conventions that MATPOWER takes as options.
+OPTIONS_FIELD = "globalopf"
+OPTIONS_VERSION = 1
 
 _FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4}
-_READ = {"version", "baseMVA", *_FEWEST_COLUMNS}
+_READ = {"version", "baseMVA", DC_LINES_ON, OPTIONS_FIELD, *_FEWEST_COLUMNS}
 
 
 def case_from_fields(fields: Mapping[str, Any], origin: str) -> Case:
@@ -30,6 +36,13 @@ def case_from_fields(fields: Mapping[str, Any], origin: str) -> Case:
     for key, header in col.HEADERS.items():
         missing = max(len(header) - tables[key].shape[1], 0)
         tables[key] = np.pad(tables[key], ((0, 0), (0, missing)))
+    conventions = _stated_conventions(fields, origin)
+    if OPTIONS_FIELD in fields:
+        factor = "constant" if conventions.constant_power_factor else "free"
+        notices += (
+            f"the file's defaults are --flow-limit {conventions.flow_limit} "
+            f"and a {factor} power factor for dispatchable loads",
+        )
     case = Case(
         name=PurePath(origin).stem,
         base_mva=_base_mva(fields["baseMVA"], origin),
@@ -40,6 +53,7 @@ def case_from_fields(fields: Mapping[str, Any], origin: str) -> Case:
         dcline=tables["dcline"] if len(tables["dcline"]) else None,
         dclinecost=tables["dclinecost"] if len(tables["dclinecost"]) else None,
         extras={key: value for key, value in fields.items() if key not in _READ},
+        conventions=conventions,
         origin=origin,
         notices=notices,
     )
@@ -68,6 +82,22 @@ def check_structure(case: Case) -> None:
         _check_links(Rows.of(case, "dcline"), buses, col.DC_STATUS, end)
 
 
+def _stated_conventions(fields: Mapping[str, Any], origin: str) -> Conventions:
+    dc_lines = bool(np.any(fields.get(DC_LINES_ON, False)))
+    if OPTIONS_FIELD not in fields:
+        return Conventions(dc_lines=dc_lines)
+    options = fields[OPTIONS_FIELD]
+    if isinstance(options, Mapping) and isinstance(limit := options.get("flow_limit"), str):
+        version, factor = (
+            _numbers(options.get(key), f"{OPTIONS_FIELD}.{key}", origin).ravel().tolist()
+            for key in ("version", "constant_power_factor")
+        )
+        for known in get_args(FlowLimit):
+            if version == [OPTIONS_VERSION] and factor in ([0], [1]) and limit == known:
+                return Conventions(known, dc_lines, constant_power_factor=factor == [1])
+    raise InputError(f"{origin}: the field '{OPTIONS_FIELD}' is damaged or from a later version")
+
+
 def _check_links(rows: Rows, buses: Rows, status: int, end: int) -> None:
     rows.require_numbers(status, end)
     rows.refuse(
@@ -79,6 +109,8 @@ def _check_links(rows: Rows, buses: Rows, status: int, end: int) -> None:
 def _numbers(value: Any, what: str, origin: str) -> Floats:
     try:
         array = np.asarray(value)
+        if array.dtype == object and not all(isinstance(x, Real | None) for x in array.flat):
+            raise TypeError
         if array.dtype.kind == "c" and not array.imag.any():
             array = array.real
         if array.dtype.kind in "biufO":
@@ -136,6 +168,8 @@ def _upgrade(tables: dict[str, Floats]) -> tuple[str, ...]:
     no_limits = np.tile([-360.0, 360.0], (len(branch), 1))
     tables["branch"] = np.hstack([branch[:, : col.ANGMIN], no_limits])
     if branch.shape[1] != len(col.HEADERS["branch"]):
+        return ()
+    if np.isin(np.abs(branch[:, col.ANGMIN :]), (0, 360)).all():
         return ()
     return (
         "read as a version 1 case, as MATPOWER does, so branch columns 12 and 13 are not "

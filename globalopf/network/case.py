@@ -26,9 +26,9 @@ class Case:
     Out-of-service rows are kept, so that results can be written back row for row.
 
     Other formats can state more than the tables hold. ``end_shunts`` are admittances in per unit
-    that add to the line charging, one column for each end of a branch, and ``rate_to`` replaces
-    ``rateA`` at the to end. ``conventions`` are those of the tool that the source comes from.
-    ``origin`` and ``row_names`` name the source and its rows in messages.
+    that add to the line charging, one column for each end of a branch. ``conventions`` are those
+    of the tool that the source comes from. ``origin`` and ``row_names`` name the source and its
+    rows in messages.
     """
 
     name: str
@@ -41,7 +41,6 @@ class Case:
     dclinecost: Floats | None = None
     extras: Mapping[str, object] = field(default_factory=dict)
     end_shunts: Complexes | None = None
-    rate_to: Floats | None = None
     conventions: Conventions = Conventions()
     origin: str = ""
     row_names: Mapping[str, Sequence[str]] = field(default_factory=dict)

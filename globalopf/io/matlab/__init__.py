@@ -1,0 +1,1 @@
+"""A small, safe evaluator of the MATLAB that case files use."""

@@ -1,0 +1,67 @@
+"""Telling what a source is, by its type or content, and handing it to its reader."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from globalopf.errors import InputError
+from globalopf.io.matlab.case_file import fields_of_workspace, run_case_file
+from globalopf.io.matlab.mat_file import is_mat_file, read_mat_file
+from globalopf.io.names import locate
+from globalopf.io.pandapower_json import is_pandapower_json, load_pandapower_json
+from globalopf.io.pandapower_net import case_from_pandapower, is_pandapower_net
+from globalopf.io.powermodels import case_from_powermodels, is_powermodels
+from globalopf.io.tables import case_from_fields
+from globalopf.io.text import decode, parse_json, read_bytes
+from globalopf.network.case import Case
+
+# A path, a known name, a dict or a pandapower network, which is a dict too.
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+_OTHER_FORMATS = (".raw", ".rawx", ".csv", ".xlsx", ".xml", ".p", ".pkl", ".py", ".gz", ".zip")
+
+
+def load(source: object, label: str) -> tuple[Mapping[str, Any], str]:
+    """Return a source's data, and its name for messages: its path, or else ``label``."""
+    if isinstance(source, Mapping):
+        return source, label
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a {label} is a path, a known name, a dict or a pandapower network, "
+            f"not {type(source).__name__}"
+        )
+    path = locate(os.fsdecode(source))
+    return _load_file(path), str(path)
+
+
+def case_from(data: Mapping[str, Any], origin: str, *, solved: bool = False) -> Case:
+    """Return the case in loaded data. ``solved`` asks for results that are kept beside it."""
+    if is_pandapower_json(data):
+        data = load_pandapower_json(data, origin)
+    if is_pandapower_net(data):
+        return case_from_pandapower(data, origin, solved=solved)
+    if isinstance(data.get("mpc"), Mapping):
+        data = data["mpc"]
+    if is_powermodels(data):
+        return case_from_powermodels(data, origin)
+    return case_from_fields(data, origin)
+
+
+def _load_file(path: Path) -> Mapping[str, Any]:
+    origin, suffix = str(path), path.suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        raise InputError(f"{origin}: {suffix} files are not supported; .m, .mat and .json are")
+    data = read_bytes(path)
+    if is_mat_file(data):
+        return fields_of_workspace(read_mat_file(data, origin))
+    if suffix == ".mat":
+        raise InputError(f"{origin}: not a MAT-file of level 5; save it with -v7")
+    text = decode(data, origin)
+    if suffix != ".json" and not re.match(r"\s*+\{", text):
+        return run_case_file(text, origin)
+    document = parse_json(text, origin)
+    if not isinstance(document, dict):
+        raise InputError(f"{origin}: the JSON document must be an object")
+    return document
