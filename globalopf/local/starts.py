@@ -71,12 +71,13 @@ def _idle_angles(network: Network) -> Floats:
     of 150 and -210 degrees may stand side by side.
     """
     branches = network.branches
-    shift = branches.shift
+    shift, low, high = branches.shift, branches.angle_min, branches.angle_max
 
     def within_limits(angle: Floats) -> Floats:
-        allowed = np.clip(angle, branches.angle_min, branches.angle_max)
-        nearest = angle + _TURN * np.round((allowed - angle) / _TURN)
-        return np.clip(nearest, branches.angle_min, branches.angle_max)
+        turns = np.round((np.clip(angle, low, high) - angle) / _TURN) + np.c_[[0, -1, 1]]
+        candidates = angle + _TURN * turns
+        allowed = np.clip(candidates, low, high)
+        return np.choose(np.abs(allowed - candidates).argmin(axis=0), allowed)
 
     anchors = anchor_of(network) == np.arange(len(network.buses))
     on_tree = fit_angles(network, within_limits(shift), _spanning_forest(network), anchors)
