@@ -1,23 +1,49 @@
 """The box of bounds from which a relaxation is built."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
-from globalopf.arrays import Floats
+from globalopf.arrays import Floats, Ints
+
+
+class Quantity(IntEnum):
+    """What a box bounds: ``vm`` of each bus, then the others for each bus pair (i, j)."""
+
+    VOLTAGE = 0
+    ANGLE = 1
+    """``va[i] - va[j]``; ``network.angles`` says when that is taken modulo a turn."""
+    RATIO = 2
+    """``vm[i] / vm[j]``. Its upper bound is infinite if ``vm[j]`` may be zero."""
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Bounds on every quantity that tightening or branching narrows, in one vector.
-
-    The vector holds each bus's voltage magnitude, then for each bus pair (i, j) its angle
-    ``va[i] - va[j]``, then its ratio ``vm[i] / vm[j]``. An index into it is a *slot*.
-    """
+    """Bounds on everything that tightening or branching narrows. An index into them is a *slot*."""
 
     lower: Floats
     upper: Floats
     bus_count: int
+
+    @property
+    def pair_count(self) -> int:
+        return (len(self.lower) - self.bus_count) // (len(Quantity) - 1)
+
+    def slots(self, quantity: Quantity) -> slice:
+        if quantity is Quantity.VOLTAGE:
+            return slice(0, self.bus_count)
+        start = self.bus_count + (quantity - 1) * self.pair_count
+        return slice(start, start + self.pair_count)
+
+    def locate(self, slots: Ints) -> tuple[Ints, Ints]:
+        """Return each slot's quantity, and its bus or pair."""
+        block, pair = np.divmod(slots - self.bus_count, max(self.pair_count, 1))
+        is_bus = slots < self.bus_count
+        return np.where(is_bus, 0, block + 1), np.where(is_bus, slots, pair)
+
+    def range(self, quantity: Quantity) -> tuple[Floats, Floats]:
+        return self.lower[self.slots(quantity)], self.upper[self.slots(quantity)]
 
     @property
     def vm_min(self) -> Floats:
@@ -30,3 +56,16 @@ class Box:
     @property
     def is_empty(self) -> bool:
         return bool(np.any(self.lower > self.upper))
+
+    def narrowed(self, slots: Ints | slice, lower: Floats, upper: Floats) -> "Box":
+        """Intersect the given slots, which may repeat, with new bounds. NaN bounds nothing."""
+        new_lower, new_upper = self.lower.copy(), self.upper.copy()
+        index = np.arange(len(new_lower))[slots]
+        np.fmax.at(new_lower, index, lower)
+        np.fmin.at(new_upper, index, upper)
+        return Box(new_lower, new_upper, self.bus_count)
+
+    def split(self, slot: int, value: float) -> tuple["Box", "Box"]:
+        """Return the parts below and above ``value``, which together cover this box."""
+        where, at, free = np.array([slot]), np.array([value]), np.array([np.nan])
+        return self.narrowed(where, free, at), self.narrowed(where, at, free)

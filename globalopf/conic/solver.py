@@ -1,0 +1,90 @@
+"""Solve a program with one of the back ends, and keep only what can be proven."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from globalopf.arrays import Floats
+from globalopf.conic.backend import Backend, Proposal, StopTest
+from globalopf.conic.program import Program
+from globalopf.conic.safe import refutation
+from globalopf.conic.scaling import Scaled, scaled
+from globalopf.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """An objective to bound to within ``tolerance``; a bound of ``enough`` settles the matter."""
+
+    objective: Floats
+    tolerance: float
+    enough: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A point near the minimum, and a dual for ``safe_bound``. Neither is promised to be good."""
+
+    point: Floats
+    dual: Floats
+
+
+class Solver:
+    """One back end, set up for one program. A back end that fails gives the dual zero."""
+
+    def __init__(self, name: str, program: Program, should_stop: StopTest) -> None:
+        self._name, self._should_stop = name, should_stop
+        self._scaled = scaled(program)
+        self._backend = _open(name, self._scaled, should_stop)
+
+    @property
+    def batch_size(self) -> int:
+        return self._backend.batch_size
+
+    @property
+    def work(self) -> float:
+        return self._backend.work
+
+    def minimise(self, goals: Sequence[Goal]) -> list[Answer]:
+        """Answer up to ``batch_size`` goals."""
+        program = self._scaled
+        objectives, factors = zip(*(program.objective(goal.objective) for goal in goals), strict=True)
+        tolerance, enough = [], []
+        for goal, objective, factor in zip(goals, objectives, factors, strict=True):
+            # A bound above the objective's largest value in the box proves infeasibility.
+            ceiling = np.maximum(objective * program.lower, objective * program.upper).sum()
+            wanted = (goal.enough - program.objective_offset(goal.objective)) / factor
+            tolerance.append(goal.tolerance / factor)
+            enough.append(min(wanted, ceiling + 1e-3 * (1.0 + abs(ceiling))))
+        try:
+            proposals = self._backend.minimise(*map(np.array, (objectives, tolerance, enough)))
+        except (KeyboardInterrupt, SystemExit, InputError):
+            raise
+        except BaseException:  # A panic in Rust arrives as a BaseException.
+            rows, count = program.matrix.shape
+            proposals = [Proposal(np.zeros(count), np.zeros(rows))] * len(goals)
+        return [self._answer(*each) for each in zip(goals, proposals, factors, strict=True)]
+
+    def _answer(self, goal: Goal, proposal: Proposal, factor: float) -> Answer:
+        program, original = self._scaled, self._scaled.original
+        if proposal.is_ray:
+            margin = refutation(original, program.dual(proposal.multipliers, 1.0)).claim
+            if margin > 0.0:
+                factor = 4.0 * (1.0 + np.abs(goal.objective) @ original.reach) / margin
+        return Answer(program.point(proposal.point), program.dual(proposal.multipliers, factor))
+
+
+def _open(name: str, program: Scaled, should_stop: StopTest) -> Backend:
+    """Import only the back end that is asked for."""
+    if name == "batched":
+        from globalopf.conic.batched.backend import Batched
+
+        return Batched(program, should_stop)
+    if name == "gurobi" and not len(program.cones.hermitian):
+        from globalopf.conic.gurobi_backend import Gurobi
+
+        return Gurobi(program, should_stop)
+    from globalopf.conic.clarabel_backend import Clarabel
+
+    return Clarabel(program, should_stop)

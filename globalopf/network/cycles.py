@@ -1,0 +1,130 @@
+"""A basis of short cycles of the graph of bus pairs.
+
+The searches use lists in a fixed order, so every machine finds the same cycles. Certificates rely
+on that, which is why no graph library chooses them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from globalopf.arrays import Bools, Floats, Ints
+from globalopf.network.pairs import BusPairs
+
+TURN = 2.0 * np.pi
+_Step = tuple[int, int, int]
+"""A move to a bus along a pair, with +1 if that goes from its first bus to its second."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles:
+    """Entry e says that ``pair[e]`` lies on ``cycle[e]``, in direction ``sign[e]``.
+
+    Signed angles sum to a whole number of turns around a cycle, and to zero if it ``is_limited``:
+    all of its angles are then true differences of unwrapped bus angles. ``forest`` lists the
+    pairs of a spanning forest, which takes limited pairs where it can.
+    """
+
+    cycle: Ints
+    pair: Ints
+    sign: Ints
+    is_limited: Bools
+    forest: Ints
+
+    def __len__(self) -> int:
+        return len(self.is_limited)
+
+    def signed(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Return, for each entry, the range of its pair's value times its sign."""
+        low, high, forward = lower[self.pair], upper[self.pair], self.sign > 0
+        return np.where(forward, low, -high), np.where(forward, high, -low)
+
+    def total(self, entries: Floats) -> Floats:
+        return np.bincount(self.cycle, entries, len(self)).astype(float)
+
+    def turns(self, angle_min: Floats, angle_max: Floats) -> tuple[Floats, Floats]:
+        """Return the fewest and the most turns that the angle ranges allow around each cycle."""
+        low, high = self.signed(angle_min, angle_max)
+        fewest = np.ceil(self.total(low) / TURN - 1e-9)
+        most = np.floor(self.total(high) / TURN + 1e-9)
+        return np.where(self.is_limited, 0.0, fewest), np.where(self.is_limited, 0.0, most)
+
+
+def short_cycles(bus_count: int, pairs: BusPairs, is_limited: Bools) -> Cycles:
+    """Grow a forest into the whole graph, closing the shortest cycle with each added pair.
+
+    Limited pairs come first, so that their cycles are a basis of the limited subgraph.
+    """
+    ends = pairs.ends.tolist()
+    neighbours: list[list[_Step]] = [[] for _ in range(bus_count)]
+    leader = list(range(bus_count))
+
+    def find(bus: int) -> int:
+        while leader[bus] != bus:
+            leader[bus] = leader[leader[bus]]
+            bus = leader[bus]
+        return bus
+
+    def link(pair: int) -> None:
+        first, second = ends[pair]
+        neighbours[first].append((second, pair, 1))
+        neighbours[second].append((first, pair, -1))
+
+    entries: list[tuple[int, int, int]] = []
+    limited: list[bool] = []
+    forest: list[int] = []
+    for group in (True, False):
+        waiting = []
+        for pair in np.flatnonzero(is_limited == group).tolist():
+            first, second = map(find, ends[pair])
+            if first == second:
+                waiting.append(pair)
+            else:
+                leader[first] = second
+                forest.append(pair)
+                link(pair)
+        longest = 2
+        while waiting:
+            postponed = []
+            for pair in waiting:
+                path = _path(neighbours, ends[pair][1], ends[pair][0], longest)
+                if path is None:
+                    postponed.append(pair)
+                    continue
+                entries += [(len(limited), *step) for step in [(pair, 1), *path]]
+                limited.append(group)
+                link(pair)
+            waiting, longest = postponed, longest + 1 + longest // 4
+    cycle, members, sign = np.array(entries, dtype=np.int64).reshape(-1, 3).T
+    return Cycles(
+        cycle, members, sign, np.array(limited, dtype=bool), np.array(forest, dtype=np.int64)
+    )
+
+
+def _path(
+    neighbours: list[list[_Step]], start: int, goal: int, longest: int
+) -> list[tuple[int, int]] | None:
+    """Return the (pair, sign) steps of a shortest path, searching from both of its ends."""
+    reached: tuple[dict[int, _Step | None], ...] = ({start: None}, {goal: None})
+    fronts = [[start], [goal]]
+    for _ in range(longest):
+        side = int(len(fronts[1]) < len(fronts[0]))
+        front = []
+        for bus in fronts[side]:
+            for other, pair, sign in neighbours[bus]:
+                if other in reached[side]:
+                    continue
+                reached[side][other] = (bus, pair, sign)
+                if other in reached[1 - side]:
+                    return _trace(reached[0], other, 1) + _trace(reached[1], other, -1)
+                front.append(other)
+        fronts[side] = front
+    return None
+
+
+def _trace(reached: dict[int, _Step | None], bus: int, direction: int) -> list[tuple[int, int]]:
+    steps = []
+    while (step := reached[bus]) is not None:
+        bus, pair, sign = step
+        steps.append((pair, direction * sign))
+    return steps

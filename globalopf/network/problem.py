@@ -1,0 +1,59 @@
+"""A network with everything derived from it that stays fixed during a search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from globalopf.arrays import Bools, Floats
+from globalopf.network.angles import angle_ranges
+from globalopf.network.box import Box
+from globalopf.network.cycles import Cycles, short_cycles
+from globalopf.network.dispatch_bounds import finite_dispatch_bounds
+from globalopf.network.model import BranchEnds, Network, OperatingPoint
+from globalopf.network.pairs import BusPairs, bus_pairs
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """``root`` is the box that the file's own limits give."""
+
+    network: Network
+    ends: BranchEnds
+    pairs: BusPairs
+    angle_is_limited: Bools
+    cycles: Cycles
+    dispatch_min: Floats
+    dispatch_max: Floats
+    root: Box
+
+    def slot_values(self, point: OperatingPoint) -> Floats:
+        """Return the quantities that a box bounds, at an operating point."""
+        pairs = self.pairs
+        angle = point.va[pairs.first] - point.va[pairs.second]
+        wrapped = pairs.shift + np.angle(np.exp(1j * (angle - pairs.shift)))
+        ratio = point.vm[pairs.first] / np.maximum(point.vm[pairs.second], 1e-300)
+        return np.concatenate([point.vm, np.where(self.angle_is_limited, angle, wrapped), ratio])
+
+
+def prepare(network: Network) -> Problem:
+    buses, pairs = network.buses, bus_pairs(network)
+    angle_min, angle_max, is_limited = angle_ranges(pairs)
+    ratio_min, ratio_max = ratio_range(pairs, buses.vm_min, buses.vm_max)
+    root = Box(
+        np.concatenate([buses.vm_min, angle_min, ratio_min]),
+        np.concatenate([buses.vm_max, angle_max, ratio_max]),
+        len(buses),
+    )
+    cycles = short_cycles(len(buses), pairs, is_limited)
+    dispatch = finite_dispatch_bounds(network)
+    return Problem(network, network.branches.ends(), pairs, is_limited, cycles, *dispatch, root)
+
+
+def ratio_range(pairs: BusPairs, vm_min: Floats, vm_max: Floats) -> tuple[Floats, Floats]:
+    """Return the range of each pair's voltage ratio that the voltage bounds imply."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lower = np.nextafter(vm_min[pairs.first] / vm_max[pairs.second], 0.0)
+        upper = np.nextafter(vm_max[pairs.first] / vm_min[pairs.second], np.inf)
+    # Where a voltage may vanish the ratio may be undefined, so it is left without bounds.
+    is_defined = (vm_min[pairs.first] > 0.0) & (vm_min[pairs.second] > 0.0)
+    return np.where(is_defined, lower, 0.0), np.where(is_defined, upper, np.inf)

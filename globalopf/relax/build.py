@@ -1,0 +1,60 @@
+"""A relaxation is a short list of constraint families, built anew for each box."""
+
+from dataclasses import dataclass
+
+from globalopf.arrays import Ints
+from globalopf.conic.affine import Affine
+from globalopf.conic.builder import Builder, Names
+from globalopf.conic.program import Program
+from globalopf.network.box import Box
+from globalopf.network.problem import Problem
+from globalopf.relax import cuts, operation
+from globalopf.relax.blocks import psd_blocks
+from globalopf.relax.cycle_sums import cycle_sums
+from globalopf.relax.hulls import hulls
+from globalopf.relax.lifted import Lifted, lift
+from globalopf.relax.recipe import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """A program that every AC-feasible point of ``box`` lifts into, at the same cost.
+
+    ``buses`` holds the two buses, possibly the same, to which each variable belongs.
+    """
+
+    problem: Problem
+    box: Box
+    recipe: Recipe
+    program: Program
+    names: Names
+    buses: Ints
+    lifted: Lifted
+    dispatch: Affine
+
+
+def relax(problem: Problem, box: Box, recipe: Recipe) -> Relaxation:
+    """Build the relaxation of a box that is not empty."""
+    builder = Builder()
+    lifted = lift(builder, problem, box)
+    dispatch = operation.dispatch_limits(builder, problem)
+    operation.power_balance(builder, problem, lifted, dispatch)
+    operation.flow_limits(builder, problem, box, lifted)
+    cost = operation.cost(builder, problem, dispatch)
+
+    sector = cuts.sectors(box, lifted)
+    cuts.angle_wedge(builder, lifted, sector)
+    cuts.lifted_cuts(builder, problem, box, lifted, sector)
+    cuts.current_limits(builder, problem, box, lifted)
+    if recipe.facets or recipe.hull != "none":
+        on_cycle = cycle_sums(builder, problem, box, lifted.angle)
+        if recipe.facets:
+            cuts.ratio_cuts(builder, box, lifted, sector)
+            cuts.angle_facets(builder, problem, box, lifted, sector, on_cycle)
+        if recipe.hull != "none":
+            hulls(builder, problem, box, lifted, recipe)
+    if recipe.cliques:
+        psd_blocks(builder, problem, box, lifted, recipe.cliques)
+
+    program, names = builder.finish(cost, problem.network.costs.constant)
+    return Relaxation(problem, box, recipe, program, names, builder.tags(), lifted, dispatch)

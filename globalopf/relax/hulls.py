@@ -1,0 +1,112 @@
+"""The paper's QC, RQC and TRQC relaxations of ``W = |V_i| |V_j| e^(j t)``, in unrotated variables.
+
+A rotation is a linear change of coordinates, so it only decides in which frames the polygon and
+the envelopes of ``C + j S = e^(j t)`` are drawn. Parallel lines then need no special case.
+"""
+
+import numpy as np
+
+from globalopf.arrays import Complexes, Floats, Ints
+from globalopf.conic.affine import Affine
+from globalopf.conic.builder import Builder
+from globalopf.network.box import Box, Quantity
+from globalopf.network.pairs import BusPairs
+from globalopf.network.problem import Problem
+from globalopf.relax import envelopes
+from globalopf.relax.arcs import centred, cosine_range
+from globalopf.relax.lifted import Lifted
+from globalopf.relax.polygons import box_polygon, tangent_polygon
+from globalopf.relax.recipe import Recipe, Rotation
+
+_FRAMES_BY_WIDTH = ((0.0, 3, 1), (0.11, 5, 2), (0.43, 7, 4), (1.7, 9, 4))
+"""From a width of angle range (radians) up: the polygon's tangents and the envelopes' frames."""
+_GRID = 2.0**-20
+"""Frames are rounded to this, so that they do not depend on the last digit of an arctangent."""
+
+
+def paper_frames(pairs: BusPairs, psi: Rotation) -> Floats:
+    """Return the frames of the sending and the receiving end: the arguments of (22)."""
+    rotation = np.round(pairs.admittance_angle / _GRID) * _GRID + np.asarray(psi, dtype=float)
+    return np.stack([pairs.shift + rotation, pairs.shift - rotation])
+
+
+def hulls(builder: Builder, problem: Problem, box: Box, lifted: Lifted, recipe: Recipe) -> None:
+    pairs = problem.pairs
+    lower, upper = box.range(Quantity.ANGLE)
+    vm = envelopes.square_envelope(builder, box, lifted.w)
+    cosine_bounds = cosine_range(lower, upper)
+    sine_bounds = cosine_range(lower - np.pi / 2, upper - np.pi / 2)
+    cosine = builder.variables("cosine", *cosine_bounds, pairs.ends)
+    sine = builder.variables("sine", *sine_bounds, pairs.ends)
+    phasor, angle, plain = cosine + 1j * sine, lifted.angle, np.zeros(len(pairs))
+    builder.between("angle_limits", angle, lower, upper)
+
+    def add(chosen: Ints, vertices: Complexes, frames: list[Floats]) -> None:
+        _extreme_point_hull(builder, problem, box, chosen, vertices, (vm, phasor, lifted.product))
+        for frame in frames:
+            envelopes.trigonometric_envelopes(
+                builder, phasor[chosen], angle[chosen], frame[chosen], lower[chosen], upper[chosen]
+            )
+
+    every = np.arange(len(pairs))
+    if recipe.hull == "qc":
+        add(every, box_polygon(plain[None], lower, upper), [plain])
+    elif recipe.psi == "all":
+        middle, _ = centred(lower, upper)
+        widths = [width for width, _, _ in _FRAMES_BY_WIDTH]
+        group = np.searchsorted(widths[1:], upper - lower)
+        for index, (_, sides, count) in enumerate(_FRAMES_BY_WIDTH):
+            if len(chosen := np.flatnonzero(group == index)):
+                frames = [middle + step * np.pi / (2 * count) for step in range(count)]
+                add(chosen, tangent_polygon(sides, lower[chosen], upper[chosen]), frames)
+        envelopes.cosine_parabola(builder, phasor, angle, middle, lower, upper)
+        return
+    else:
+        ends = paper_frames(pairs, recipe.psi)
+        add(every, box_polygon(ends, lower, upper), [ends[0], plain][: 1 + (recipe.hull == "trqc")])
+    if recipe.hull != "rqc":
+        envelopes.cosine_parabola(builder, phasor, angle, plain, lower, upper)
+    if recipe.hull == "trqc":
+        builder.between("envelopes", cosine, *cosine_bounds)
+        builder.between("envelopes", sine, *sine_bounds)
+
+
+def _extreme_point_hull(
+    builder: Builder,
+    problem: Problem,
+    box: Box,
+    chosen: Ints,
+    vertices: Complexes,
+    forms: tuple[Affine, Affine, Affine],
+) -> None:
+    """Make (v_i, v_j, C + j S, W) a convex combination of its values at the vertices: (15).
+
+    W is linear in each of v_i, v_j and C + j S, so its graph over the voltage box times the
+    polygon lies in the hull of the corners. With a rectangle as the polygon this equals the two
+    trilinear hulls (5i) and (5j) with their linking constraint: given the weights of the voltage
+    corners, which that constraint shares, C and S are free of each other in both.
+    """
+    vm, phasor, product = forms
+    ends = problem.pairs.ends[chosen]
+    corners = vertices.shape[1]
+    limits = np.stack([box.vm_min, box.vm_max], axis=1)
+    first = np.repeat(limits[ends[:, 0]][:, [0, 0, 1, 1]], corners, axis=1)
+    second = np.repeat(limits[ends[:, 1]][:, [0, 1, 0, 1]], corners, axis=1)
+    points = np.tile(vertices, 4)
+    tags = np.repeat(ends, 4 * corners, axis=0)
+    weights = builder.variables(f"weights_{corners}", np.zeros(len(tags)), np.ones(len(tags)), tags)
+    builder.nonnegative("hull", weights)
+    builder.zero("hull", weights.sums(np.ones(points.shape)) - 1.0)
+    # Centred and turned to the arc's own frame, the rows stay independent in a narrow box.
+    turn = np.exp(-1j * centred(*box.range(Quantity.ANGLE))[0][chosen])
+    for form, values in (
+        (vm[ends[:, 0]], first),
+        (vm[ends[:, 1]], second),
+        (turn * phasor[chosen], turn[:, None] * points),
+        (turn * product[chosen], turn[:, None] * points * first * second),
+    ):
+        centre = values.mean(axis=1)
+        difference = form - centre - weights.sums(values - centre[:, None])
+        builder.zero("hull", difference.real)
+        if np.iscomplexobj(values):
+            builder.zero("hull", difference.imag)

@@ -1,0 +1,79 @@
+"""The constraints and cost that are already convex in the lifted variables."""
+
+import numpy as np
+
+from globalopf.conic.affine import Affine
+from globalopf.conic.builder import Builder
+from globalopf.network.box import Box
+from globalopf.network.problem import Problem
+from globalopf.relax.lifted import Lifted, bus_tags
+
+
+def dispatch_limits(builder: Builder, problem: Problem) -> Affine:
+    """Add the dispatch, its limits (1e) and the linear rules that tie its entries together."""
+    generators, rules = problem.network.generators, problem.network.rules
+    tags = bus_tags(np.tile(generators.bus, 2))
+    dispatch = builder.variables("dispatch", problem.dispatch_min, problem.dispatch_max, tags)
+    builder.between("dispatch_limits", dispatch, problem.dispatch_min, problem.dispatch_max)
+    if len(rules.lower):
+        counts = np.diff(rules.matrix.indptr)[:, None]
+        places = np.arange(counts.max())
+        entries = rules.matrix.indptr[:-1, None] + np.minimum(places, counts - 1)
+        weights = np.where(places < counts, rules.matrix.data[entries], 0.0)
+        forms = dispatch[rules.matrix.indices[entries].ravel()].sums(weights)
+        builder.between("dispatch_rules", forms, rules.lower, rules.upper)
+    return dispatch
+
+
+def power_balance(builder: Builder, problem: Problem, lifted: Lifted, dispatch: Affine) -> None:
+    """Generation equals demand, shunt and outgoing flows at each bus: (5b) and (5c)."""
+    buses, generators = problem.network.buses, problem.network.generators
+    local = buses.shunt.conj() * lifted.w + buses.demand
+    count = len(generators)
+    for family, drawn, sent, made in (
+        ("real_balance", local.real, lifted.power.real, dispatch[:count]),
+        ("reactive_balance", local.imag, lifted.power.imag, dispatch[count:]),
+    ):
+        terms = [(np.arange(len(buses)), drawn), (problem.ends.bus, sent), (generators.bus, -made)]
+        builder.zero_sums(family, len(buses), terms)
+
+
+def flow_limits(builder: Builder, problem: Problem, box: Box, lifted: Lifted) -> None:
+    """Limit apparent power (1l), current or real power at each rated branch end."""
+    ends, kind = problem.ends, problem.network.conventions.flow_limit
+    rated = np.isfinite(ends.rate)
+    rate, power = ends.rate[rated], lifted.power[rated]
+    reach = lifted.current_max * (1.0 if kind == "current" else box.vm_max[ends.bus])
+    may_bind = reach[rated] > rate
+    if kind == "apparent":
+        builder.norm_at_most("flow_limits", [power.real, power.imag], Affine.of(rate), may_bind)
+    elif kind == "current":
+        builder.nonnegative("flow_limits", rate**2 - lifted.current_square[rated], may_bind)
+    else:
+        builder.nonnegative("flow_limits", rate - power.real, may_bind)
+        builder.nonnegative("flow_limits", rate + power.real, may_bind)
+
+
+def cost(builder: Builder, problem: Problem, dispatch: Affine) -> list[Affine]:
+    """Return forms whose sum is the cost less its constant, through epigraph variables.
+
+    Each epigraph variable is in units of power, which keeps the program well scaled.
+    """
+    costs = problem.network.costs
+    tags = bus_tags(np.tile(problem.network.generators.bus, 2))
+
+    curved = np.flatnonzero(costs.quadratic)
+    reach = dispatch.magnitude[curved]
+    unit = np.clip(reach, 1e-3, max(np.abs(problem.network.buses.demand.real).sum(), 1e-3))
+    square = builder.variables("cost_square", np.zeros(len(curved)), reach**2 / unit, tags[curved])
+    builder.squares_at_most("cost", [dispatch[curved]], (square, Affine.of(unit)))
+
+    priced, curve = np.unique(costs.segment_entry, return_inverse=True)
+    steepest, highest = np.full(len(priced), 1e-6), np.zeros(len(priced))
+    lines = costs.segment_slope * dispatch[costs.segment_entry] + costs.segment_intercept
+    np.maximum.at(steepest, curve, np.abs(costs.segment_slope))
+    np.maximum.at(highest, curve, lines.magnitude)
+    level = builder.variables("cost_level", -highest / steepest, highest / steepest, tags[priced])
+    builder.nonnegative("cost", (steepest * level)[curve] - lines)
+
+    return [costs.linear * dispatch, (costs.quadratic[curved] * unit) * square, steepest * level]
