@@ -1,0 +1,98 @@
+"""``bound``: one relaxation's lower bound, with no tightening or branching."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from globalopf.api.records import Result
+from globalopf.api.sources import network_of
+from globalopf.arrays import Floats
+from globalopf.errors import InputError
+from globalopf.io.sources import Source
+from globalopf.network.model import Network
+from globalopf.search.multistart import best_local
+from globalopf.search.options import SearchOptions
+from globalopf.search.outcome import relative_gap
+from globalopf.search.root_bound import root_bound
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BoundResult(Result):
+    """No feasible point costs less than ``lower_bound``.
+
+    It is +inf if the case is proven ``infeasible``, and -inf if the solver ``failed``.
+    ``psi_deg`` is the rotation, if one served all lines. With ``gap_to_local``, ``objective`` is
+    the cost of the best local solution and ``gap`` is the bound's distance from it, as a fraction.
+    """
+
+    status: Literal["bounded", "infeasible", "failed"]
+    lower_bound: float
+    relaxation: str
+    psi_deg: float | None
+    objective: float | None
+    gap: float | None
+    seconds: float
+    seconds_by_phase: Mapping[str, float]
+
+
+def bound(
+    case: Network | Source,
+    *,
+    relaxation: str = SearchOptions.relaxation,
+    psi: float | Literal["best", "all"] | ArrayLike = 80.0,
+    gap_to_local: bool = False,
+    jobs: int | None = None,
+    solver: str = SearchOptions.solver,
+) -> BoundResult:
+    """Bound the cost from below by ``soc``, ``qc``, ``rqc``, ``trqc`` or ``trqc+sdp``.
+
+    ``psi`` is the rotation in degrees: one angle, one for each row of the branch table, ``best``
+    for a sweep over single angles, or ``all`` for several on each line at once.
+    """
+    options = SearchOptions(relaxation=relaxation, jobs=jobs, solver=solver)
+    network = network_of(case)
+    started = time.perf_counter()
+    root = root_bound(
+        network, options.relaxation, _rotation(network, psi), solver=options.solver, jobs=jobs
+    )
+    phases = {"build": root.build_seconds, "solve": root.solve_seconds}
+    lower_bound, local = root.lower_bound, None
+    if gap_to_local and lower_bound < math.inf:
+        bounded = time.perf_counter()
+        local = best_local(network)
+        phases["local"] = time.perf_counter() - bounded
+    is_finite = math.isfinite(lower_bound)
+    return BoundResult(
+        network=network,
+        status="bounded" if is_finite else "infeasible" if lower_bound > 0 else "failed",
+        lower_bound=lower_bound,
+        relaxation=relaxation,
+        psi_deg=root.psi_deg,
+        objective=None if local is None else local.cost,
+        gap=relative_gap(local.cost, lower_bound) if local is not None and is_finite else None,
+        seconds=time.perf_counter() - started,
+        seconds_by_phase=phases,
+    )
+
+
+def _rotation(network: Network, psi: object) -> float | Literal["best", "all"] | Floats:
+    """Check ``psi``, and keep of one angle a row those of the branches in service."""
+    if isinstance(psi, str) and psi in ("best", "all"):
+        return "best" if psi == "best" else "all"
+    angles, rows = np.asarray(psi, dtype=object), len(network.case.branch)
+    expected = f"psi must be 'best', 'all', a number of degrees, or one for each of {rows} branches"
+    try:
+        degrees = angles.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(expected) from error
+    if degrees.shape not in ((), (rows,)):
+        raise InputError(f"{expected}; it has shape {degrees.shape}")
+    used = degrees[network.branches.row] if degrees.ndim else degrees
+    if not np.isfinite(used).all():
+        raise InputError("psi must be finite")
+    return used if degrees.ndim else float(degrees)

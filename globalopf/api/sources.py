@@ -1,0 +1,21 @@
+"""The forms in which the public functions take a case, a solution and a path."""
+
+import os
+
+from globalopf.api.records import Result
+from globalopf.io.read import read_case
+from globalopf.io.solution import read_solution
+from globalopf.io.sources import Source
+from globalopf.network.model import Network, OperatingPoint
+
+FilePath = str | os.PathLike[str]
+
+
+def network_of(case: Network | Source) -> Network:
+    """Return a network as it is, and read anything else with its default conventions."""
+    return case if isinstance(case, Network) else read_case(case)
+
+
+def point_of(network: Network, solution: Result | Source) -> OperatingPoint:
+    """Return the point held by a result of ``solve``, by its JSON or by a solved case."""
+    return read_solution(network, solution.to_dict() if isinstance(solution, Result) else solution)

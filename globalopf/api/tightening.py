@@ -1,0 +1,169 @@
+"""``tighten``: limits that no feasible point, or no cheap one, can pass."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from globalopf.api.limits import BranchBounds, BusBounds, with_limits
+from globalopf.api.records import Result, Table, table_of
+from globalopf.api.solution import branch_names
+from globalopf.api.sources import FilePath, network_of
+from globalopf.errors import InputError
+from globalopf.io.sources import Source
+from globalopf.io.write import write_case
+from globalopf.network.model import Network
+from globalopf.search.multistart import best_local
+from globalopf.search.options import SearchOptions
+from globalopf.search.outcome import ProgressCallback
+from globalopf.search.tightening import Tightened, tighten_limits
+
+# A local solution meets the equations only to a tolerance, so an exact one may cost a little more.
+_LOCAL_CUTOFF_MARGIN = 1e-6
+
+
+@dataclass(frozen=True)
+class FlowBounds:
+    """Bounds on the power into a branch, at its from end and at its to end."""
+
+    row: int
+    pf_min_mw: float
+    pf_max_mw: float
+    qf_min_mvar: float
+    qf_max_mvar: float
+    pt_min_mw: float
+    pt_max_mw: float
+    qt_min_mvar: float
+    qt_max_mvar: float
+
+
+@dataclass(frozen=True)
+class Round:
+    """The mean ranges that a round of tightening left."""
+
+    round: int
+    mean_vm_range: float
+    mean_angle_range_deg: float
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TightenResult(Result):
+    """Bounds on every feasible point or, with a ``cutoff``, on every one that costs no more.
+
+    If the status is ``empty``, it is proven that there is no such point, and the tables have no
+    rows. ``never_binding`` lists the branch rows whose rating no such point reaches.
+    """
+
+    status: Literal["tightened", "empty"]
+    cutoff: float | None
+    seconds: float
+    buses: Table[BusBounds]
+    branches: Table[BranchBounds]
+    flows: Table[FlowBounds] | None
+    never_binding: tuple[int, ...]
+    rounds: Table[Round]
+
+    def write_case(self, path: FilePath) -> tuple[str, ...]:
+        """Write the case as a MATPOWER ``.m`` file, with the new limits that it can state.
+
+        Its optimum is the original's, unless the cutoff was below that optimum. Returns notices
+        of what the format cannot state.
+        """
+        if self.status == "empty":
+            raise InputError(f"{path} is not written: no point is left for limits to hold")
+        case = with_limits(self.network, self.buses, self.branches)
+        scope = "" if self.cutoff is None else f" for points that cost at most {self.cutoff!r}"
+        return write_case(replace(case, name=f"{self.case} with limits tightened{scope}"), path)
+
+
+def tighten(
+    case: Network | Source,
+    *,
+    cutoff: float | Literal["local"] | None = None,
+    time_limit: float | None = None,
+    flows: bool = False,
+    jobs: int | None = None,
+    solver: str = SearchOptions.solver,
+    progress: ProgressCallback | None = None,
+) -> TightenResult:
+    """Narrow the limits on voltages and angle differences and, with ``flows``, bound the flows.
+
+    ``cutoff`` is a cost, or ``local`` for that of the best local solution.
+    """
+    options = SearchOptions(time_limit=time_limit, jobs=jobs, solver=solver)
+    network = network_of(case)
+    started = time.perf_counter()
+    cost = _cutoff_cost(network, cutoff)
+    spent = time.perf_counter() - started
+    found = tighten_limits(
+        network,
+        cutoff=cost,
+        time_limit=None if time_limit is None else max(time_limit - spent, 0.0),
+        flows=flows,
+        jobs=jobs,
+        solver=options.solver,
+        progress=progress,
+    )
+    is_left = not found.is_empty
+    return TightenResult(
+        network=network,
+        status="tightened" if is_left else "empty",
+        cutoff=cost,
+        seconds=time.perf_counter() - started,
+        buses=_bus_bounds(network, found) if is_left else Table(BusBounds, ()),
+        branches=_branch_bounds(network, found) if is_left else Table(BranchBounds, ()),
+        flows=_flow_bounds(network, found) if is_left else None,
+        never_binding=tuple((network.branches.row[found.never_binding & is_left] + 1).tolist()),
+        rounds=Table(
+            Round,
+            tuple(
+                Round(number, step.mean_vm_range, math.degrees(step.mean_angle_range), step.seconds)
+                for number, step in enumerate(found.rounds, 1)
+            ),
+        ),
+    )
+
+
+def _cutoff_cost(network: Network, cutoff: object) -> float | None:
+    if cutoff is None:
+        return None
+    if isinstance(cutoff, int | float | np.number) and math.isfinite(cutoff):
+        return float(cutoff)
+    if cutoff != "local":
+        raise InputError(f"cutoff must be a finite cost or 'local', not {cutoff!r}")
+    local = best_local(network)
+    if local is None:
+        raise InputError(
+            f"{network.case.name}: no local solution was found to take the cutoff from; "
+            "give a cost, or no cutoff"
+        )
+    return local.cost + _LOCAL_CUTOFF_MARGIN * max(abs(local.cost), 1.0)
+
+
+def _bus_bounds(network: Network, found: Tightened) -> Table[BusBounds]:
+    return table_of(BusBounds, id=network.buses.id, vm_min=found.vm_min, vm_max=found.vm_max)
+
+
+def _branch_bounds(network: Network, found: Tightened) -> Table[BranchBounds]:
+    return table_of(
+        BranchBounds,
+        **branch_names(network),
+        angle_min_deg=np.degrees(found.angle_min),
+        angle_max_deg=np.degrees(found.angle_max),
+        angle_is_wrapped=found.angle_is_wrapped,
+    )
+
+
+def _flow_bounds(network: Network, found: Tightened) -> Table[FlowBounds] | None:
+    if found.flow_min is None or found.flow_max is None:
+        return None
+    base = network.case.base_mva
+    columns = {}
+    for side, flows in (("min", found.flow_min), ("max", found.flow_max)):
+        for end, power in zip("ft", np.split(flows, 2), strict=True):
+            columns[f"p{end}_{side}_mw"] = power.real * base
+            columns[f"q{end}_{side}_mvar"] = power.imag * base
+    return table_of(FlowBounds, row=network.branches.row + 1, **columns)

@@ -1,0 +1,179 @@
+"""What each command does: read, call the library, print, then write files."""
+
+import json
+import os
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import globalopf
+from globalopf.cli import summaries
+from globalopf.cli.cluster import on_scheduler
+from globalopf.cli.console import Exit, say, show
+from globalopf.cli.progress import progress_display
+from globalopf.errors import InputError
+from globalopf.io.atomic import check_writable
+from globalopf.network.model import Network
+from globalopf.report import write_report
+from globalopf.search.outcome import Status
+
+if TYPE_CHECKING:
+    from globalopf.api.solving import SolveResult
+
+_CONVENTIONS = ("flow_limit", "dc_lines", "constant_power_factor", "minimize_losses")
+_OUTPUTS = ("output", "report", "certificate", "checkpoint")
+_SEARCH = ("gap", "time_limit", "node_limit", "jobs", "relaxation", "psi", "solver")
+_SEARCH_FILES = ("certificate", "checkpoint", "resume", "start")
+
+# For each option that names a file, what writes it. A writer may return notices.
+_Writers = dict[str, Callable[[str], Iterable[str] | None]]
+
+
+def run(arguments: Namespace) -> Exit:
+    """Run the command that the arguments name."""
+    return {
+        "solve": _solve_one if len(arguments.cases) == 1 else _solve_several,
+        "bound": _bound,
+        "tighten": _tighten,
+        "verify": _verify,
+        "check": _check,
+        "info": _info,
+    }[arguments.command](arguments)
+
+
+def _solve_one(arguments: Namespace) -> Exit:
+    (network,) = _read(arguments)
+    _check_outputs(arguments)
+    with on_scheduler(vars(arguments).get("scheduler")):
+        result = _search(network, arguments)
+    writers: _Writers = {"output": result.write_case, "report": partial(write_report, result)}
+    if result.solution is None and "output" in arguments:
+        say(f"globalopf: {arguments.output} is not written: there is no feasible dispatch")
+        del writers["output"]
+    code = _deliver(arguments, result.to_dict, summaries.of_solve(result), result.is_proof, writers)
+    for warning in result.warnings:
+        say(f"globalopf: error: {warning}")
+    return Exit.BAD_INPUT if result.warnings else code
+
+
+def _solve_several(arguments: Namespace) -> Exit:
+    for name in _given(arguments, *_OUTPUTS, *_SEARCH_FILES):
+        raise InputError(f"--{name} is for one case, and {len(arguments.cases)} were given")
+    networks = _read(arguments)
+    results: list[SolveResult] = []
+    try:
+        with on_scheduler(vars(arguments).get("scheduler")):
+            for number, network in enumerate(networks, 1):
+                if not arguments.quiet:
+                    say(f"{network.case.name} ({number} of {len(networks)})")
+                results.append(_search(network, arguments))
+                if results[-1].status == Status.INTERRUPTED:
+                    break
+    except (Exception, KeyboardInterrupt):
+        if results:  # A fault in one case must not lose those before it.
+            _deliver_several(arguments, results, networks)
+        raise
+    return _deliver_several(arguments, results, networks)
+
+
+def _deliver_several(
+    arguments: Namespace, results: "list[SolveResult]", networks: list[Network]
+) -> Exit:
+    not_run = [network.case.name for network in networks[len(results) :]]
+    return _deliver(
+        arguments,
+        lambda: {"results": [result.to_dict() for result in results], "not_run": not_run},
+        summaries.of_several(results, not_run),
+        not not_run and all(result.is_proof for result in results),
+    )
+
+
+def _search(network: Network, arguments: Namespace) -> "SolveResult":
+    with progress_display(arguments.quiet) as progress:
+        options = _given(arguments, *_SEARCH, *_SEARCH_FILES)
+        return globalopf.solve(network, progress=progress, **options)
+
+
+def _bound(arguments: Namespace) -> Exit:
+    (network,) = _read(arguments)
+    options = _given(arguments, "relaxation", "psi", "gap_to_local", "jobs", "solver")
+    with on_scheduler(vars(arguments).get("scheduler")):
+        result = globalopf.bound(network, **options)
+    lines = summaries.of_bound(result, wants_gap="gap_to_local" in options)
+    return _deliver(arguments, result.to_dict, lines, result.status != "failed")
+
+
+def _tighten(arguments: Namespace) -> Exit:
+    (network,) = _read(arguments)
+    _check_outputs(arguments)
+    options = _given(arguments, "cutoff", "time_limit", "flows", "jobs", "solver")
+    with (
+        on_scheduler(vars(arguments).get("scheduler")),
+        progress_display(arguments.quiet) as progress,
+    ):
+        result = globalopf.tighten(network, progress=progress, **options)
+    writers: _Writers = {"output": result.write_case}
+    if result.status == "empty" and "output" in arguments:
+        say(f"globalopf: {arguments.output} is not written: no point is left")
+        writers = {}
+    return _deliver(arguments, result.to_dict, summaries.of_tighten(result), True, writers)
+
+
+def _verify(arguments: Namespace) -> Exit:
+    result = globalopf.verify(_read(arguments)[0], arguments.certificate)
+    return _deliver(arguments, result.to_dict, summaries.of_verify(result), result.valid)
+
+
+def _check(arguments: Namespace) -> Exit:
+    options = _given(arguments, "tolerance")
+    result = globalopf.check(_read(arguments)[0], arguments.solution, **options)
+    return _deliver(arguments, result.to_dict, summaries.of_check(result), result.feasible)
+
+
+def _info(arguments: Namespace) -> Exit:
+    result = globalopf.info(arguments.cases[0])
+    return _deliver(arguments, result.to_dict, summaries.of_info(result), True)
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if name in arguments}
+
+
+def _read(arguments: Namespace) -> list[Network]:
+    conventions = _given(arguments, *_CONVENTIONS)
+    return [globalopf.read_case(source, **conventions) for source in arguments.cases]
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    """Refuse now a file that could not be written, or that would replace another of this run."""
+    uses = {os.path.realpath(arguments.cases[0]): "the case"}
+    for name, path in _given(arguments, *_OUTPUTS).items():
+        check_writable(path)
+        other = uses.setdefault(os.path.realpath(path), f"--{name}")
+        if other != f"--{name}":
+            raise InputError(f"{path} is both {other} and --{name}")
+
+
+def _deliver(
+    arguments: Namespace,
+    to_dict: Callable[[], object],
+    summary: Iterable[str],
+    is_proof: bool,
+    writers: _Writers | None = None,
+) -> Exit:
+    """Print the result, then write its files. One that fails costs none of the others."""
+    lines = [json.dumps(to_dict(), allow_nan=False)] if arguments.json else summary
+    steps: list[Callable[[], Iterable[str] | None]] = [partial(show, lines)]
+    for name, write in (writers or {}).items():
+        if name in arguments:
+            steps.append(partial(write, getattr(arguments, name)))
+    code = Exit.PROOF if is_proof else Exit.NO_PROOF
+    for step in steps:
+        try:
+            for notice in step() or ():
+                say(f"globalopf: note: {notice}")
+        except InputError as error:
+            say(f"globalopf: error: {error}")
+            code = Exit.BAD_INPUT
+    return code

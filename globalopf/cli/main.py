@@ -1,0 +1,44 @@
+"""The entry point: arguments in, exit code out."""
+
+import io
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+
+from globalopf.cli.console import Exit, say
+from globalopf.cli.parser import build_parser
+from globalopf.cli.signals import stopping_on_signals
+from globalopf.errors import InputError
+
+_BLAS_THREADS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    arguments = build_parser().parse_args(argv)
+    # The matrices are small and every core has a worker, so BLAS threads only get in the way.
+    if not any(name in os.environ for name in _BLAS_THREADS):
+        os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with stopping_on_signals():
+            from globalopf.cli.commands import run  # Only now: NumPy reads the variables above.
+
+            return run(arguments)
+    except InputError as error:
+        say(f"globalopf: error: {error}")
+        return Exit.BAD_INPUT
+    except KeyboardInterrupt:
+        say("globalopf: interrupted before there was a result")
+        return Exit.NO_PROOF
+    except Exception as error:
+        say(*traceback.format_exc().splitlines())
+        say(f"globalopf: internal error: {error}", "Please report it, with the case and command.")
+        return Exit.INTERNAL_ERROR

@@ -1,0 +1,59 @@
+"""Ctrl-C and SIGTERM: the first asks for the best result so far, and the second ends it all."""
+
+import multiprocessing
+import os
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from globalopf.cli.console import Exit
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SHOW_CURSOR = b"\x1b[?25h"
+
+
+@contextmanager
+def stopping_on_signals() -> Iterator[None]:
+    """Turn the first signal into ``KeyboardInterrupt``, and exit at the second.
+
+    Python runs a handler only once native code returns, which in a large solve may take minutes.
+    So a thread counts the signals, which the interpreter writes to a socket as they arrive.
+    """
+    is_stopping = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal is_stopping
+        if not is_stopping:
+            is_stopping = True
+            raise KeyboardInterrupt
+
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    threading.Thread(target=_exit_at_second_signal, args=(receiver,), daemon=True).start()
+    with sender, ExitStack() as undo:
+        undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(sender.fileno()))
+        for number in _STOP_SIGNALS:
+            undo.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield
+
+
+def _exit_at_second_signal(receiver: socket.socket) -> None:
+    with receiver:
+        seen = 0
+        while number := receiver.recv(1):
+            seen += number[0] in _STOP_SIGNALS
+            if seen == 2:
+                _exit_now()
+
+
+def _exit_now() -> None:
+    for worker in multiprocessing.active_children():
+        with suppress(OSError, TypeError):  # It may have ended, or not have started yet.
+            os.kill(worker.pid, getattr(signal, "SIGKILL", signal.SIGTERM))  # type: ignore[arg-type]
+    with suppress(OSError):
+        # Not through sys.stderr, whose lock the main thread may hold.
+        cursor = _SHOW_CURSOR + b"\n" if os.isatty(2) else b""
+        os.write(2, cursor + b"globalopf: stopped at once, with no result\n")
+    os._exit(Exit.NO_PROOF)

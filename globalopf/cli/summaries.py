@@ -1,0 +1,182 @@
+"""Each command's result as lines of text."""
+
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from globalopf.api.records import Result
+from globalopf.cli.console import aligned, printable
+from globalopf.report.wording import (
+    bound_text,
+    claim,
+    conventions_text,
+    cost_text,
+    counted,
+    gap_text,
+    seconds_text,
+    start_text,
+    verdict,
+)
+
+if TYPE_CHECKING:
+    from globalopf import (
+        BoundResult,
+        CheckResult,
+        InfoResult,
+        SolveResult,
+        TightenResult,
+        VerifyResult,
+    )
+
+_MOST_LISTED = 20
+
+
+def of_solve(result: "SolveResult") -> Iterator[str]:
+    headline, sentence = verdict(result)
+    effort = f"{seconds_text(result.seconds)}, {counted(result.nodes, 'node')}"
+    yield f"{result.case}: {headline[0].lower()}{headline[1:]} ({effort})"
+    yield sentence
+    if result.max_violation is not None:
+        yield f"That dispatch meets the AC equations and limits to {result.max_violation:.1e} p.u."
+    if len(result.local_optima) > 1:
+        costs = [cost_text(optimum.objective) for optimum in result.local_optima[1:]]
+        yield f"Other local optima met cost {_listed(costs, '; ')}."
+    if result.start is not None:
+        yield start_text(result.start)
+    if result.conflicts:
+        yield "The limits that weigh most in the proof:"
+        yield from (f"  {conflict}" for conflict in result.conflicts)
+    yield from _context(result)
+
+
+def of_several(results: "Sequence[SolveResult]", not_run: Sequence[str]) -> Iterator[str]:
+    rows = [
+        [
+            printable(result.case),
+            result.status.value,
+            cost_text(result.objective),
+            bound_text(result.lower_bound),
+            gap_text(result.gap),
+            f"{result.nodes:,}",
+            f"{result.seconds:.2f}",
+        ]
+        for result in results
+    ]
+    rows += [[printable(name), "not run", *[""] * 5] for name in not_run]
+    header = ["case", "status", "objective", "lower bound", "gap", "nodes", "seconds"]
+    yield from aligned([header, *rows], text_columns=2)
+    yield f"{sum(result.is_proof for result in results)} of {len(rows)} cases ended with a proof."
+    for result in results:
+        yield from (f"{result.case}: {line}" for line in _context(result))
+
+
+def of_bound(result: "BoundResult", wants_gap: bool) -> Iterator[str]:
+    rotation = "" if result.psi_deg is None else f" at psi = {result.psi_deg:g} degrees"
+    yield f"{result.case}: {result.relaxation}{rotation} ({seconds_text(result.seconds)})"
+    if result.status == "infeasible":
+        yield "The relaxation has no solution, which proves the case infeasible."
+    elif wants_gap:
+        yield claim(result.objective, result.lower_bound, result.gap)
+    elif result.status == "bounded":
+        yield f"No feasible dispatch costs less than {bound_text(result.lower_bound)}."
+    else:
+        yield "The solver failed, and no bound is proven."
+    yield from _context(result)
+
+
+def of_tighten(result: "TightenResult") -> Iterator[str]:
+    effort = f"{seconds_text(result.seconds)}, {counted(len(result.rounds), 'round')}"
+    points = "feasible point"
+    if result.cutoff is not None:
+        points += f" that costs at most {bound_text(result.cutoff)}"
+    if result.status == "empty":
+        yield f"{result.case}: proven to have no {points} ({effort})"
+    else:
+        yield f"{result.case}: bounds for every {points} ({effort})"
+        yield from _ranges(result)
+        rows = [str(row) for row in result.never_binding]
+        yield f"Ratings proven never to bind: {f'branch rows {_listed(rows)}' if rows else 'none'}."
+        if wrapped := sum(branch.angle_is_wrapped for branch in result.branches):
+            yield (
+                f"On {counted(wrapped, 'branch')} the angle bounds hold up to whole turns, "
+                "which a case file cannot state."
+            )
+        yield "--json lists every bound."
+    yield from _context(result)
+
+
+def _ranges(result: "TightenResult") -> list[str]:
+    buses, branches = result.network.buses, result.network.branches
+    stated_angles = np.degrees(branches.angle_max - branches.angle_min).clip(max=360)
+    angles = [min(branch.angle_max_deg - branch.angle_min_deg, 360) for branch in result.branches]
+    voltages = [bus.vm_max - bus.vm_min for bus in result.buses]
+    rows = [
+        ["mean range", "before", "after"],
+        ["voltage (p.u.)", f"{fmean(buses.vm_max - buses.vm_min):.4f}", f"{fmean(voltages):.4f}"],
+    ]
+    if angles:
+        rows.append(["angle (degrees)", f"{fmean(stated_angles):.2f}", f"{fmean(angles):.2f}"])
+    return [f"  {line}" for line in aligned(rows)]
+
+
+def of_verify(result: "VerifyResult") -> Iterator[str]:
+    state = "valid" if result.valid else "NOT valid"
+    yield f"{result.case}: the certificate is {state} ({seconds_text(result.seconds)})"
+    if not result.valid:
+        yield f"Rejected: {result.reason}"
+    elif result.status == "infeasible":
+        yield "It proves that no dispatch meets the AC equations within all limits."
+    else:
+        yield claim(result.objective, result.lower_bound, result.gap)
+    yield from _context(result)
+
+
+def of_check(result: "CheckResult") -> Iterator[str]:
+    state = "feasible" if result.feasible else "NOT feasible"
+    yield f"{result.case}: the solution is {state} to {result.tolerance:g} p.u."
+    yield (
+        f"It costs {cost_text(result.objective)}, and its largest violation is "
+        f"{result.max_violation:.2e}."
+    )
+    if result.violations:
+        rows = [[v.kind, v.element, f"{v.amount:.2e}"] for v in result.violations[:_MOST_LISTED]]
+        header = ["violated", "at", "by (p.u. or radians)"]
+        yield from (f"  {line}" for line in aligned([header, *rows], text_columns=2))
+    if len(result.violations) > _MOST_LISTED:
+        yield f"  and {len(result.violations) - _MOST_LISTED:,} more; --json lists them all"
+    yield from _context(result)
+
+
+def of_info(result: "InfoResult") -> Iterator[str]:
+    def in_service(count: int, of: int) -> str:
+        return f"{of:,}" + (f" ({count:,} in service)" if count < of else "")
+
+    rows = [
+        ["buses", in_service(result.buses_in_service, result.buses)],
+        ["generators", in_service(result.generators_in_service, result.generators)],
+        ["branches", in_service(result.branches_in_service, result.branches)],
+        ["  with a rating", f"{result.rated_branches:,}"],
+        ["  with angle limits", f"{result.angle_limited_branches:,}"],
+        ["DC lines", f"{result.dc_lines:,}"],
+        ["islands", f"{result.islands:,}"],
+        ["demand", f"{cost_text(result.total_pd_mw)} MW, {cost_text(result.total_qd_mvar)} MVAr"],
+        ["capacity", f"{result.capacity_mw:,.8g} MW"],
+        ["base", f"{result.base_mva:g} MVA"],
+        ["costs", "yes" if result.has_costs else "none; solving it needs --minimize-losses"],
+    ]
+    yield result.case
+    yield from (f"  {line}" for line in aligned(rows, text_columns=2))
+    yield from _context(result)
+
+
+def _context(result: Result) -> Iterator[str]:
+    if conventions := conventions_text(result.conventions):
+        yield f"Conventions: {conventions}."
+    yield from (f"Note: {notice}." for notice in result.notices)
+
+
+def _listed(items: Sequence[str], separator: str = ", ") -> str:
+    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return separator.join(items[:_MOST_LISTED]) + more

@@ -1,0 +1,75 @@
+"""The tables of the report."""
+
+import math
+
+import numpy as np
+
+from globalopf.api.solution import Solution
+from globalopf.network.model import Network
+from globalopf.report.binding import Binding
+from globalopf.report.markup import Markup, table, tag
+from globalopf.report.wording import UNKNOWN
+
+_SIDES = {-1: "min", 1: "max"}
+
+
+def binding_table(solution: Solution, binding: Binding) -> Markup:
+    """List the network's limits that bind. The generators' own are in the dispatch."""
+    rows = []
+    for index, branch in enumerate(solution.branches):
+        where = f"branch row {branch.row}, bus {branch.from_bus} to {branch.to_bus}"
+        flow = f"{_power(branch.pf_mw)} MW, {_power(branch.qf_mvar)} MVAr"
+        if binding.at_rating[index]:
+            rows.append(("rating", where, flow))
+        if side := binding.angle_side[index]:
+            rows.append((f"{_SIDES[side]}imum angle", where, flow))
+    for bus, side in zip(solution.buses, binding.vm_side, strict=True):
+        if side:
+            rows.append((f"{_SIDES[side]}imum voltage", f"bus {bus.id}", f"{bus.vm:.4f} p.u."))
+    if not rows:
+        return tag("p", "No rating, angle limit or voltage limit binds.")
+    return table(("Binding limit", "Where", "State"), rows)
+
+
+def dispatch_table(network: Network, solution: Solution, binding: Binding) -> Markup:
+    generators, base = network.generators, network.case.base_mva
+    lower, upper = (base * limit.reshape(2, -1) for limit in (generators.lower, generators.upper))
+    sides = binding.dispatch_side.reshape(2, -1)
+    widest = max(abs(unit.pg_mw) for unit in solution.generators) or 1.0
+    rows = []
+    for index, unit in zip(
+        np.flatnonzero(~generators.is_dc_line), solution.generators, strict=True
+    ):
+        price = solution.buses[generators.bus[index]].price_p
+        at = [f"{name} {_SIDES[s]}" for name, s in zip("PQ", sides[:, index], strict=True) if s]
+        rows.append(
+            (
+                str(unit.row),
+                str(unit.bus),
+                tag("i", class_="bar", style=f"width:{8 * abs(unit.pg_mw) / widest:.2f}em"),
+                _power(unit.pg_mw),
+                _range(lower[0, index], upper[0, index]),
+                _power(unit.qg_mvar),
+                _range(lower[1, index], upper[1, index]),
+                ", ".join(at),
+                UNKNOWN if price is None else _power(price),
+            )
+        )
+    header = ("Row", "Bus", "", "P (MW)", "P limits", "Q (MVAr)", "Q limits", "At", "Price per MWh")
+    return table(header, rows)
+
+
+def dc_line_table(solution: Solution) -> Markup:
+    rows = (
+        (str(line.row), *map(_power, (line.pf_mw, line.pt_mw, line.qf_mvar, line.qt_mvar)))
+        for line in solution.dc_lines
+    )
+    return table(("DC line", "Sent (MW)", "Received (MW)", "Qf (MVAr)", "Qt (MVAr)"), rows)
+
+
+def _power(value: float) -> str:
+    return f"{value:z,.2f}"
+
+
+def _range(low: float, high: float) -> str:
+    return " to ".join(f"{x:z,.6g}" if math.isfinite(x) else "any" for x in (low, high))

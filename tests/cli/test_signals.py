@@ -1,0 +1,84 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import globalopf
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends signals to process groups")
+
+# A weak relaxation and a tiny gap, so that the run goes on until it is stopped.
+ENDLESS = ["solve", "case30_ieee", "--relaxation", "qc", "--gap", "1e-9", "--jobs", "2"]
+
+STUCK_IN_NATIVE_CODE = """
+import hashlib, sys, time, joblib
+from globalopf.cli.signals import stopping_on_signals
+with stopping_on_signals():
+    joblib.Parallel(2)(joblib.delayed(abs)(0) for _ in "ab")
+    busy = joblib.Parallel(2, return_as="generator")(joblib.delayed(time.sleep)(99) for _ in "ab")
+    print("started", file=sys.stderr, flush=True)
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 10**9)
+"""
+
+
+@pytest.fixture
+def start():
+    """Start Python in a group of its own, and wait for a word on its standard error."""
+    started = []
+
+    def launch(arguments, word):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        process = psutil.Popen([sys.executable, *arguments], start_new_session=True, **pipes)
+        started.append(process)
+        assert any(word in line for line in process.stderr)
+        started.extend(workers := process.children(recursive=True))
+        return process, workers
+
+    yield launch
+    for process in still_running(started):
+        process.kill()
+
+
+def still_running(processes):
+    def runs(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    psutil.wait_procs([process for process in processes if runs(process)], timeout=0.5)
+    return [process for process in processes if runs(process)]
+
+
+@pytest.mark.parametrize(
+    ("send", "number"),
+    [(os.kill, signal.SIGTERM), (getattr(os, "killpg", None), signal.SIGINT)],
+    ids=["SIGTERM", "Ctrl-C"],
+)
+def test_a_signal_gives_the_best_result_with_its_certificate(start, tmp_path, send, number):
+    proof = tmp_path / "proof.gz"
+    arguments = ["-m", "globalopf", *ENDLESS, "--json", "--certificate", proof]
+    process, workers = start(arguments, "tighten 2")
+    send(process.pid, number)
+    out, err = process.communicate(timeout=60)
+    record = json.loads(out)
+    assert (process.returncode, record["status"]) == (1, "interrupted")
+    assert "Traceback" not in err
+    assert workers and not still_running(workers)
+    verdict = globalopf.verify("case30_ieee", proof)
+    assert verdict.valid and verdict.lower_bound == pytest.approx(record["lower_bound"], rel=1e-6)
+
+
+def test_a_second_signal_ends_even_native_code_and_kills_the_workers(start):
+    process, workers = start(["-c", STUCK_IN_NATIVE_CODE], "started")
+    time.sleep(0.2)  # Until the native call has begun.
+    process.send_signal(signal.SIGINT)
+    process.send_signal(signal.SIGTERM)
+    _, err = process.communicate(timeout=60)
+    assert process.returncode == 1 and "stopped at once" in err
+    assert len(workers) >= 2 and not still_running(workers)

@@ -1,0 +1,53 @@
+"""The manual's `python` blocks, and the `$ globalopf` lines of its `console` blocks, are run.
+
+The blocks of a page share a folder and their variables. An example that should not run, such as
+one that takes minutes, goes in a block of another kind.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+COMMAND = re.compile(r"^\$ globalopf (.*)\n((?:[^$].*\n)*)", re.MULTILINE)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def wording(line):
+    """Return a line less what may differ from run to run: figures, plurals and padding."""
+    return " ".join(re.sub(r"[-+]?\d[\d.,]*(e[-+]\d+)?|e?s\b", "", line).split())
+
+
+def run_command(cli, line, shown):
+    command, _, redirected = line.partition(" > ")
+    ran = cli(*shlex.split(command, comments=True))
+    assert ran.code == (1 if "# exits with 1" in line else 0), ran.err
+    if redirected:
+        Path(redirected.split()[0]).write_text(ran.out)
+    printed = set(map(wording, (ran.out + ran.err).splitlines()))
+    # Indented lines are progress or rows of a table, and which of them appear may vary.
+    sentences = [text for text in shown.splitlines() if not text.startswith((" ", "..."))]
+    assert [text for text in sentences if text and wording(text) not in printed] == []
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples_run_and_print_what_the_page_shows(page, cli):
+    variables = {"__name__": "example"}
+    for kind, text in BLOCK.findall(page.read_text("utf-8")):
+        if kind == "python":
+            exec(compile(text, str(page), "exec"), variables)
+        else:
+            for line, shown in COMMAND.findall(text):
+                run_command(cli, line, shown)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_between_pages_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.DOTALL)
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
