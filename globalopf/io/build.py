@@ -86,11 +86,11 @@ def _build_branches(rows: Rows, buses: Rows) -> Branches:
         rows[col.F_BUS] == rows[col.T_BUS],
         lambda i: f"both ends are at bus {rows[col.F_BUS][i]:.16g}",
     )
-    impedance = rows[col.BR_R] + 1j * rows[col.BR_X]
+    impedance = rows[col.BR_R].astype(np.complex128) + 1j * rows[col.BR_X]
     rows.refuse(
         impedance == 0, "zero impedance (r = x = 0); merge its buses or give it a reactance"
     )
-    shunts = np.outer(rows[col.BR_B], [0.5j, 0.5j])
+    shunts = rows[col.BR_B][:, None].astype(np.complex128) * np.full(2, 0.5j)
     if case.end_shunts is not None:
         shunts += case.end_shunts[rows.row]
     angle_min, angle_max = _angle_limits(rows)

@@ -15,7 +15,7 @@ CONVEXITY_TOLERANCE = 1e-4
 
 def generation_cost(case: Case, generators: Generators) -> Costs:
     """Return total real generation in MW, which is the fixed load plus the losses."""
-    linear = np.concatenate([~generators.is_dc_line * case.base_mva, np.zeros(len(generators))])
+    linear = np.pad(np.where(generators.is_dc_line, 0.0, case.base_mva), (0, len(generators)))
     none = np.zeros(0)
     return Costs(0.0, linear, np.zeros_like(linear), none.astype(np.int64), none, none)
 

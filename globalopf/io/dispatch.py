@@ -99,7 +99,7 @@ def _capability_curves(units: Rows, count: int) -> list[_Rule]:
     rows.require_finite(*range(col.PC1, col.QC2MAX + 1))
     rows.require_range(col.PC1, col.PC2)
     rules = []
-    for index, entry in enumerate(curved):
+    for index, entry in enumerate(curved.tolist()):
         values = rows.values[index] / units.case.base_mva
         p1, p2 = values[col.PC1], values[col.PC2]
         for side, sign, q1, q2 in (
@@ -126,7 +126,7 @@ def _power_factors(units: Rows, count: int) -> list[_Rule]:
     angles = np.arctan((rows[col.QMIN] + rows[col.QMAX]) / rows[col.PMIN])
     return [
         _Rule(f"power factor of {rows.name(i)}", (k, k + count), (np.sin(a), -np.cos(a)), 0.0, 0.0)
-        for i, (k, a) in enumerate(zip(loads, angles, strict=True))
+        for i, (k, a) in enumerate(zip(loads.tolist(), angles, strict=True))
     ]
 
 

@@ -64,7 +64,7 @@ def case_from_pandapower(source: Any, origin: str, *, solved: bool = False) -> C
         net = copy.deepcopy(source)
         _refuse_unmodelled(net, origin)
         ppc, notices = _convert(pandapower, net, origin)
-        case = _case(net, ppc, origin, notices + _notices(net))
+        case = _case(net, ppc, origin, notices + _notices(net, len(ppc["bus"])))
         if solved:
             case = _with_results(case, source, _generator_elements(net))
     check_structure(case)
@@ -110,7 +110,8 @@ def _convert(pandapower: Any, net: Any, origin: str) -> tuple[dict[str, Any], li
 
 def _add_costs(net: Any, ppc: dict[str, Any], costs: dict[str, Any], origin: str) -> list[str]:
     """Price the dispatchable elements. pandapower would put other costs on a wrong generator."""
-    dispatchable, unused, priced = set(_generator_elements(net)), [], set()
+    dispatchable, unused = set(_generator_elements(net)), []
+    priced: set[tuple[str, int, str]] = set()
     for name, table in costs.items():
         elements = list(zip(table["et"], table["element"], strict=True))
         net[name] = table.loc[[element in dispatchable for element in elements]]
@@ -203,12 +204,14 @@ def _case(net: Any, ppc: dict[str, Any], origin: str, notices: list[str]) -> Cas
     )
 
 
-def _notices(net: Any) -> list[str]:
+def _notices(net: Any, bus_count: int) -> list[str]:
     notices = []
     if np.any(net.load.filter(regex="^const_[zi]_").fillna(0).to_numpy()):
         notices.append("as in runopp, loads do not depend on voltage")
-    supplied = net._ppc["bus"][net._pd2ppc_lookups["bus"][net.bus.index], col.BUS_TYPE]
-    if len(cut := net.bus.index[net.bus["in_service"] & (supplied == col.ISOLATED)]):
+    rows = net._pd2ppc_lookups["bus"][net.bus.index]
+    if len(np.unique(rows)) < len(rows):
+        notices.append("buses joined by closed switches are one bus, under their lowest index")
+    if len(cut := net.bus.index[net.bus["in_service"] & (rows >= bus_count)]):
         notices.append(
             f"as in runopp, {len(cut)} buses with no path to a slack are left out, "
             f"the first being bus {cut[0]}"

@@ -48,7 +48,7 @@ def _from_case(network: Network, solved: Case) -> OperatingPoint:
     case, buses = network.case, Rows.of(solved, "bus")
     # A case with a bus 0 is numbered 1 higher in MATPOWER's format.
     offset = int(case.bus[:, col.BUS_I].min() == 0 and buses[col.BUS_I].min() == 1)
-    positions = bus_positions(buses, network.buses.id + float(offset))
+    positions = bus_positions(buses, network.buses.id.astype(np.float64) + offset)
     if np.any(positions < 0):
         raise refusal(solved, f"bus {network.buses.id[positions.argmin()]} of the case is missing")
     if len(buses) > len(case.bus):
@@ -62,7 +62,7 @@ def _from_case(network: Network, solved: Case) -> OperatingPoint:
         (units, [col.PG, col.QG]),
         (links, [col.DC_PF, col.DC_PT, col.DC_QF, col.DC_QT]),
     ):
-        missing = ~np.isfinite(rows.values[:, results]).all(axis=1)
+        missing = np.count_nonzero(~np.isfinite(rows.values[:, results]), axis=1) > 0
         rows.refuse(missing, "its result is missing, NaN or infinite")
     return _point(network, buses.values[:, [col.VM, col.VA]], units.values, links.values)
 
@@ -98,7 +98,7 @@ def _from_json(network: Network, data: Mapping[str, Any], origin: str) -> Operat
 
 
 def _numbers(case: Case, table: str) -> Floats:
-    return Rows.of(case, table).row + 1.0
+    return Rows.of(case, table).row.astype(np.float64) + 1
 
 
 def _listed(

@@ -52,11 +52,11 @@ def _dispatch_tables(network: Network, point: OperatingPoint) -> tuple[Floats, F
     is_link = generators.is_dc_line
     gen, dcline = _inputs(case, "gen"), _inputs(case, "dcline")
     gen[:, [col.PG, col.QG]] = 0
-    gen[np.ix_(generators.row[~is_link], [col.PG, col.QG, col.VG])] = states[~is_link]
+    gen[generators.row[~is_link, None], [col.PG, col.QG, col.VG]] = states[~is_link]
     dcline[:, col.DC_PF : col.DC_QT + 1] = 0
     rows, ends = generators.row[is_link][::2], states[is_link]
-    dcline[np.ix_(rows, [col.DC_PF, col.DC_QF, col.DC_VF])] = ends[::2] * [-1, 1, 1]
-    dcline[np.ix_(rows, [col.DC_PT, col.DC_QT, col.DC_VT])] = ends[1::2]
+    dcline[rows[:, None], [col.DC_PF, col.DC_QF, col.DC_VF]] = ends[::2] * [-1, 1, 1]
+    dcline[rows[:, None], [col.DC_PT, col.DC_QT, col.DC_VT]] = ends[1::2]
     return gen, dcline
 
 

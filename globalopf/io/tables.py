@@ -19,7 +19,7 @@ OPTIONS_FIELD = "globalopf"
 OPTIONS_VERSION = 1
 
 _FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4}
-_READ = {"version", "baseMVA", DC_LINES_ON, OPTIONS_FIELD, *_FEWEST_COLUMNS}
+READ_FIELDS = {"version", "baseMVA", DC_LINES_ON, OPTIONS_FIELD, *_FEWEST_COLUMNS}
 
 
 def case_from_fields(fields: Mapping[str, Any], origin: str) -> Case:
@@ -52,7 +52,7 @@ def case_from_fields(fields: Mapping[str, Any], origin: str) -> Case:
         gencost=tables["gencost"] if len(tables["gencost"]) else None,
         dcline=tables["dcline"] if len(tables["dcline"]) else None,
         dclinecost=tables["dclinecost"] if len(tables["dclinecost"]) else None,
-        extras={key: value for key, value in fields.items() if key not in _READ},
+        extras={key: value for key, value in fields.items() if key not in READ_FIELDS},
         conventions=conventions,
         origin=origin,
         notices=notices,
@@ -83,7 +83,7 @@ def check_structure(case: Case) -> None:
 
 
 def _stated_conventions(fields: Mapping[str, Any], origin: str) -> Conventions:
-    dc_lines = bool(np.any(fields.get(DC_LINES_ON, False)))
+    dc_lines = bool(_numbers(fields.get(DC_LINES_ON, 0), DC_LINES_ON, origin).any())
     if OPTIONS_FIELD not in fields:
         return Conventions(dc_lines=dc_lines)
     options = fields[OPTIONS_FIELD]
@@ -152,7 +152,7 @@ def _base_mva(value: Any, origin: str) -> float:
 
 def _is_version_1(fields: Mapping[str, Any], gen: Floats, origin: str) -> bool:
     if "version" not in fields:
-        return gen.shape[1] < len(col.HEADERS["gen"])
+        return bool(gen.shape[1] < len(col.HEADERS["gen"]))
     stated = fields["version"]
     if isinstance(stated, np.ndarray) and stated.size == 1:
         stated = stated.item()
@@ -167,11 +167,12 @@ def _upgrade(tables: dict[str, Floats]) -> tuple[str, ...]:
     tables["gen"] = gen[:, : col.PC1]
     no_limits = np.tile([-360.0, 360.0], (len(branch), 1))
     tables["branch"] = np.hstack([branch[:, : col.ANGMIN], no_limits])
-    if branch.shape[1] != len(col.HEADERS["branch"]):
-        return ()
-    if np.isin(np.abs(branch[:, col.ANGMIN :]), (0, 360)).all():
+    # Version 1 results make a branch table 15 or 17 columns wide, and a gen table 14.
+    angles = np.abs(branch[:, col.ANGMIN : col.PF]) if branch.shape[1] not in (15, 17) else 0
+    curves = gen[:, col.PC1 : col.QC2MAX + 1] if gen.shape[1] > 14 else 0
+    if np.all(np.isin(angles, (0, 360))) and not np.any(curves):
         return ()
     return (
-        "read as a version 1 case, as MATPOWER does, so branch columns 12 and 13 are not "
-        "angle limits; set mpc.version = '2' if they are",
+        "read as a version 1 case, as MATPOWER does, so it has no angle limits or capability "
+        "curves; set mpc.version = '2' if its further columns are those",
     )

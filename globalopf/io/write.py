@@ -10,10 +10,12 @@ import numpy as np
 
 from globalopf.arrays import Complexes, Floats
 from globalopf.io import columns as col
+from globalopf.io import limits
 from globalopf.io.atomic import write_atomically
+from globalopf.io.extras import review_extras
 from globalopf.io.rows import Rows, bus_positions
 from globalopf.io.solved_case import solved_case
-from globalopf.io.tables import OPTIONS_FIELD, OPTIONS_VERSION
+from globalopf.io.tables import OPTIONS_FIELD, OPTIONS_VERSION, READ_FIELDS
 from globalopf.network.case import Case
 from globalopf.network.model import Network, OperatingPoint
 
@@ -31,7 +33,9 @@ def write_case(case: Case, path: str | os.PathLike[str]) -> tuple[str, ...]:
 
     Returns notices of what MATPOWER's format cannot state. They also head the file.
     """
-    case, notices = _in_matpower_terms(case)
+    review_extras(case)  # refuses the fields that could not be left out harmlessly
+    with np.errstate(all="ignore"):
+        case, notices = _in_matpower_terms(case)
     write_atomically(path, "\n".join(_lines(case, Path(path).stem, notices)) + "\n")
     return notices
 
@@ -108,7 +112,8 @@ def _lines(case: Case, stem: str, notices: tuple[str, ...]) -> Iterator[str]:
             yield "\n%\t" + "\t".join(header[: table.shape[1]])
             yield from _assignment(f"mpc.{key}", table)
     yield ""
-    for key, value in {**case.extras, **_options(case)}.items():
+    extras = {key: value for key, value in case.extras.items() if key not in READ_FIELDS}
+    for key, value in (extras | _options(case)).items():
         yield from _field("mpc", key, value)
     if case.dcline is not None and case.conventions.dc_lines:
         yield "mpc = toggle_dcline(mpc, 'on');"
@@ -130,7 +135,7 @@ def _field(owner: str, key: object, value: object) -> Iterator[str]:
 
 
 def _assignment(target: str, value: object) -> Iterator[str]:
-    if isinstance(value, dict):
+    if isinstance(value, dict) and target.count(".") < limits.MAX_NESTING:
         for key, field in value.items():
             yield from _field(target, key, field)
         return
@@ -160,7 +165,7 @@ def _as_table(value: object) -> np.ndarray[tuple[int, ...], np.dtype[np.generic]
     if array.dtype.kind in "biuf":
         return array.astype(float)
     cells = [c.item() if isinstance(c, np.ndarray) and c.size == 1 else c for c in array.flat]
-    if not all(isinstance(cell, str | int | float) for cell in cells):
+    if not all(isinstance(cell, str | float) for cell in cells):
         return None
     return np.fromiter(cells, dtype=object).reshape(array.shape)
 

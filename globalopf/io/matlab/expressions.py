@@ -15,6 +15,7 @@ from globalopf.io.matlab.syntax import (
     Reference,
     Subscripts,
     Table,
+    Texts,
 )
 
 # Binary operators and their precedence. Signs and powers bind tighter than all of them.
@@ -80,7 +81,8 @@ def _next_operator(scan: Scanner, in_table: bool) -> tuple[str, int]:
     before = scan.position
     spaced = scan.skip_blanks()
     operator = scan.take(_OPERATOR).replace("!", "~")
-    end, tight = scan.position, scan.peek() not in " \t"
+    end = scan.position
+    tight = not scan.skip_blanks()
     scan.position = before
     if in_table and spaced and (operator == "'" or (operator in ("+", "-") and tight)):
         return "", before  # [1 -2] and [a 'b'] have two cells
@@ -153,8 +155,11 @@ def _table(scan: Scanner, closing: str) -> Table:
     rows: list[tuple[int, tuple[Expression, ...]]] = []
     with scan.nested():
         while True:
+            scan.count_term()
             if closing == "]":
                 rows += [(position, (Constant(block),)) for position, block in scan.plain_rows()]
+            else:
+                rows += [(position, (Texts(block),)) for position, block in scan.text_rows()]
             scan.skip_blanks()
             position = scan.position
             if cells := _row(scan, closing):

@@ -37,7 +37,7 @@ def select(array: Array, subscripts: Sequence[Subscript]) -> Array:
 
 def assign(array: Array, subscripts: Sequence[Subscript], value: Array) -> Array:
     """Do ``array(subscripts) = value``: in place, unless the array has to grow or change type."""
-    if array.size and (array.dtype == object) != (value.dtype == object):
+    if (array.dtype == object) != (value.dtype == object) and (array.size or array.dtype == object):
         raise MatlabError("cannot mix cells and numbers")
     lengths = extents(array, len(subscripts))
     if array.shape == (0, 0) and len(subscripts) == 2:

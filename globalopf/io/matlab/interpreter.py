@@ -21,6 +21,7 @@ from globalopf.io.matlab.syntax import (
     Statement,
     Subscripts,
     Table,
+    Texts,
 )
 from globalopf.io.matlab.values import Array, Value
 
@@ -119,6 +120,8 @@ class Interpreter:
         match node:
             case Constant():
                 return node.value
+            case Texts():
+                return np.array(node.texts, dtype=object)[:, None]
             case Reference():
                 return self._charged(self._reference(node))
             case Chain():
@@ -148,7 +151,9 @@ class Interpreter:
         for position, cells in node.rows:
             with _located(position):
                 parts = [self._evaluate(cell) for cell in cells]
-            rows.append((position, [values.as_cell(p) for p in parts] if node.is_cell else parts))
+            if node.is_cell and not isinstance(cells[0], Texts):
+                parts = [values.as_cell(part) for part in parts]
+            rows.append((position, parts))
         return values.concatenate(rows) if rows or not node.is_cell else np.empty((0, 0), object)
 
     def _reference(self, node: Reference) -> Value:

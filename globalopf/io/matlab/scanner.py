@@ -24,6 +24,7 @@ _ROWS = re.compile(rf"{_ROW}{{1,2000}}")
 # In a row with expressions, a number is a whole cell if no operator can follow it.
 _WHOLE_CELL = rf"(?>[ \t]*+{_PLAIN}(?:[ \t]*+,|(?=[ \t]*+[;\n%#\]]|[ \t]++[+-]?+\.?+[0-9])))"
 _CELLS = re.compile(rf"{_WHOLE_CELL}{{1,10000}}")
+_TEXT_ROWS = re.compile(r"(?>[ \t\n]{0,200}'[^'\n]*+'[ \t]*+[;\n]){1,2000}")
 
 
 class Scanner:
@@ -34,6 +35,7 @@ class Scanner:
         self.position = 0
         self._depth = 0
         self._terms = 0
+        self._numbers = 0
 
     def error(self, cause: str) -> MatlabError:
         """Return an error at the cursor."""
@@ -70,9 +72,9 @@ class Scanner:
             pass
         return self.position > start
 
-    def count_term(self) -> None:
-        """Count one piece of code against the limit."""
-        self._terms += 1
+    def count_term(self, count: int = 1) -> None:
+        """Count pieces of code against the limit."""
+        self._terms += count
         if self._terms > limits.MAX_CODE_TERMS:
             raise self.error(f"the code is past the limit of {limits.MAX_CODE_TERMS:,} terms")
 
@@ -93,27 +95,40 @@ class Scanner:
             lines = bare.replace(",", " ").replace(";", "\n").split("\n")
             filled = [line for line in lines if line and not line.isspace()]
             if filled:
+                first = start + len(bare) - len(bare.lstrip(" \t\n;"))
                 try:
-                    first = start + len(bare) - len(bare.lstrip(" \t\n;"))
-                    yield first, np.loadtxt(filled, ndmin=2, comments=None)
-                except ValueError:  # ragged; the table's builder names the row
-                    yield from _single_rows(lines, start)
+                    yield first, self._counted(np.loadtxt(filled, ndmin=2, comments=None))
+                except ValueError:
+                    _refuse_ragged(lines, start)
+                    raise
             start = self.position
+
+    def text_rows(self) -> Iterator[tuple[int, tuple[str, ...]]]:
+        """Consume rows of one text each, such as bus names, and yield them in blocks."""
+        while block := self.take(_TEXT_ROWS):
+            texts = tuple(block.split("'")[1::2])
+            self.count_term(len(texts))
+            yield self.position - len(block.lstrip()), texts
 
     def plain_cells(self) -> Floats | None:
         """Consume plain numbers within a row."""
-        cells = self.take(_CELLS)
-        return np.array([cells.replace(",", " ").split()], dtype=float) if cells else None
+        cells = self.take(_CELLS).replace(",", " ").split()
+        return self._counted(np.array([cells], dtype=float)) if cells else None
+
+    def _counted(self, block: Floats) -> Floats:
+        self._numbers += block.size
+        if self._numbers > limits.MAX_ARRAY_VALUES:
+            raise self.error(f"the tables are past the limit of {limits.MAX_ARRAY_VALUES:,} values")
+        return block
 
 
-def _single_rows(lines: list[str], position: int) -> Iterator[tuple[int, Floats]]:
-    widths = set()
+def _refuse_ragged(lines: list[str], position: int) -> None:
+    expected = 0
     for line in lines:
-        if cells := line.split():
-            yield position, np.array([cells], dtype=float)
-            widths.add(len(cells))
-        if len(widths) > 1:
-            raise MatlabError(ragged(len(cells), min(widths - {len(cells)})), position)
+        width = len(line.split())
+        expected = expected or width
+        if width and width != expected:
+            raise MatlabError(ragged(width, expected), position)
         position += len(line) + 1
 
 

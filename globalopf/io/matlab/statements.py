@@ -38,7 +38,7 @@ def parse_program(text: str) -> Program:
 def _next_word(scan: Scanner) -> str:
     """Move to the next statement and return its first word or character; none at the end."""
     while scan.take(_SEPARATORS) or scan.skip_blanks():
-        pass
+        scan.count_term()
     word = NAME.match(scan.text, scan.position)
     return word[0] if word else scan.peek()
 

@@ -24,6 +24,13 @@ class Constant:
 
 
 @dataclass(frozen=True, slots=True)
+class Texts:
+    """Several rows of a cell array, with one text in each."""
+
+    texts: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Subscripts:
     """The contents of ``(...)`` or ``{...}`` after a name. ``None`` is a lone colon."""
 
@@ -62,7 +69,7 @@ class Table:
     rows: tuple[tuple[int, tuple[Expression, ...]], ...]
 
 
-Expression = Constant | Reference | Chain | Range | Table
+Expression = Constant | Texts | Reference | Chain | Range | Table
 
 
 @dataclass(frozen=True, slots=True)

@@ -127,6 +127,7 @@ def concatenate(rows: Sequence[tuple[int, Sequence[Value]]]) -> Value:
     if len(rows) == 1 and all(isinstance(part, str) for part in rows[0][1]):
         return "".join(map(str, rows[0][1]))
     blocks: list[Array] = []
+    kinds: set[bool] = set()
     total = 0
     for position, cells in rows:
         parts = [part for part in cells if isinstance(part, np.ndarray)]
@@ -142,4 +143,7 @@ def concatenate(rows: Sequence[tuple[int, Sequence[Value]]]) -> Value:
         blocks.append(np.concatenate(parts, axis=1))
         if blocks[-1].shape[1] != blocks[0].shape[1]:
             raise MatlabError(ragged(blocks[-1].shape[1], blocks[0].shape[1]), position)
+        kinds |= {part.dtype == object for part in parts}
+        if len(kinds) > 1:
+            raise MatlabError("cannot mix cells and numbers", position)
     return np.concatenate(blocks) if blocks else np.zeros((0, 0))
