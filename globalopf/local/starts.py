@@ -77,7 +77,8 @@ def _idle_angles(network: Network) -> Floats:
         turns = np.round((np.clip(angle, low, high) - angle) / _TURN) + np.c_[[0, -1, 1]]
         candidates = angle + _TURN * turns
         allowed = np.clip(candidates, low, high)
-        return np.choose(np.abs(allowed - candidates).argmin(axis=0), allowed)
+        nearest: Floats = np.choose(np.abs(allowed - candidates).argmin(axis=0), allowed)
+        return nearest
 
     anchors = anchor_of(network) == np.arange(len(network.buses))
     on_tree = fit_angles(network, within_limits(shift), _spanning_forest(network), anchors)

@@ -40,8 +40,8 @@ class Violation:
 
 def branch_flows(network: Network, point: OperatingPoint) -> Complexes:
     """Return the power into all from ends, then into all to ends."""
-    voltage = point.vm * np.exp(1j * point.va)
-    return voltage[network.branches.ends().bus] * _branch_currents(network, point).conj()
+    voltage: Complexes = (point.vm * np.exp(1j * point.va))[network.branches.ends().bus]
+    return voltage * _branch_currents(network, point).conj()
 
 
 def limited_flows(network: Network, point: OperatingPoint) -> Floats:

@@ -1,0 +1,129 @@
+"""Hold globalopf's claims against feasible points and SCIP, on seeded random networks.
+
+    python -m benchmarks.soundness --count 1000
+
+Run the same command again to go on after a stop; seeds that disagreed are tried again. The exit
+code is 1 if any claim is contradicted.
+"""
+
+import argparse
+import sys
+import time
+import traceback
+from collections import Counter
+from pathlib import Path
+
+from joblib import Parallel, delayed
+
+from benchmarks.claims import (
+    contradictions_of_bounds,
+    contradictions_of_solve,
+    contradictions_of_tightening,
+    witnesses,
+)
+from benchmarks.journal import Record, append_record, read_journal
+from benchmarks.peers import PeerResult, solve_with_peer
+from globalopf import InputError, Network, SolveResult
+from globalopf.io.atomic import check_writable
+from tests.random_networks import random_network
+
+_SCIP_BUSES = 4
+
+
+def examine(seed: int, time_limit: float, with_scip: bool = True) -> Record:
+    """Return one network's record. Its ``disagreements`` say which claims are contradicted."""
+    started = time.perf_counter()
+    network, known = random_network(seed)
+    points = witnesses(network, known, seed)
+    found: list[str] = []
+    record: Record = {"seed": seed, "buses": len(network.buses), "points": len(points)}
+    try:
+        found += contradictions_of_bounds(network, points, seed)
+        result, wrong = contradictions_of_solve(network, points, seed, time_limit)
+        found += wrong
+        record |= {"status": result.status.value, "gap": result.gap, "nodes": result.nodes}
+        found += contradictions_of_tightening(network, points, time_limit / 4)
+        if with_scip and len(network.buses) <= _SCIP_BUSES:
+            scip = scip_optimum(network, time_limit)
+            record["scip"] = scip.status
+            found += disagreements_with_scip(result, scip)
+    except Exception:  # A crash is a finding, and must not cost the other seeds.
+        found.append(traceback.format_exc(limit=-3))
+    return {**record, "seconds": time.perf_counter() - started, "disagreements": found}
+
+
+def scip_optimum(network: Network, time_limit: float) -> PeerResult:
+    """Solve the same problem, with unwrapped angles, and with no point of ours to start from."""
+    return solve_with_peer(
+        "scip", network, None, gap=1e-5, time_limit=time_limit, exact_angles=True, tolerance=1e-8
+    )
+
+
+def disagreements_with_scip(ours: SolveResult, scip: PeerResult) -> list[str]:
+    """Say where one solver's bound is above the other's cost."""
+    found = ["SCIP calls the network infeasible"] if scip.status == "infeasible" else []
+    for name, bound, cost in (
+        ("our bound is above SCIP's cost", ours.lower_bound, scip.objective),
+        ("SCIP's bound is above our cost", scip.lower_bound, ours.objective),
+    ):
+        # Either cost is of a point that is feasible only to a tolerance.
+        if bound is not None and cost is not None and bound > cost + 5e-6 * max(abs(cost), 1e3):
+            found.append(f"{name}: {bound!r} > {cost!r}")
+    return found
+
+
+def summary(records: list[Record]) -> str:
+    """Return the totals of a run, then each disagreement."""
+
+    def counted(key: str) -> str:
+        counts = Counter(record[key] for record in records if key in record)
+        return ", ".join(f"{count} {value}" for value, count in counts.most_common()) or "no run"
+
+    lines = [f"seed {r['seed']}: {text}" for r in records for text in r["disagreements"]]
+    totals = (
+        f"{len(records)} networks, {sum(r['points'] for r in records)} feasible points, "
+        f"{len(lines)} disagreements. globalopf: {counted('status')}. SCIP: {counted('scip')}."
+    )
+    return "\n".join([totals, *lines])
+
+
+def _run(options: argparse.Namespace) -> list[Record]:
+    check_writable(options.output)
+    seeds = range(options.first, options.first + options.count)
+    records = {r["seed"]: r for r in read_journal(options.output) if r.get("seed") in seeds}
+    pending = [seed for seed in seeds if seed not in records or records[seed]["disagreements"]]
+    tasks = (delayed(examine)(seed, options.time_limit, not options.no_scip) for seed in pending)
+    for record in Parallel(options.jobs, batch_size=1, return_as="generator_unordered")(tasks):
+        append_record(options.output, record)
+        records[record["seed"]] = record
+        verdict = "DISAGREES" if record["disagreements"] else record["status"]
+        print(f"seed {record['seed']}: {verdict}, {record['seconds']:.1f} s", file=sys.stderr)
+    return [records[seed] for seed in seeds]
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("--count", type=int, default=1000, help="the number of networks")
+    add("--first", type=int, default=0, help="the first seed")
+    add("--time-limit", type=float, default=10.0, help="seconds for each solve, ours or SCIP's")
+    add("--jobs", type=int, default=-1, help="networks at once (default: one a core)")
+    add("--no-scip", action="store_true", help="leave out the comparison with SCIP")
+    add("--output", type=Path, default=Path("soundness.jsonl"), help="the file of results")
+    options = parser.parse_args(arguments)
+    if not (options.count > 0 and options.first >= 0 and options.time_limit > 0 and options.jobs):
+        parser.error("--count, --time-limit and --jobs must be positive, and --first not negative")
+    try:
+        records = _run(options)
+    except InputError as error:
+        parser.error(str(error))
+    except KeyboardInterrupt:
+        parser.exit(130, "stopped; run the same command to go on\n")
+    print(summary(records))
+    return int(any(record["disagreements"] for record in records))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

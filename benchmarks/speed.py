@@ -1,0 +1,133 @@
+"""Time globalopf and its peers to a closed gap on a folder of cases.
+
+    python -m benchmarks.speed FOLDER --time-limit 300 --records records.csv
+
+Each solve is a process of its own, one at a time. The output folder gets runs.jsonl, table.md and
+closed.png. Run the same command again to go on after a stop; a run that failed is tried again.
+"""
+
+import argparse
+import json
+import os
+import platform
+import sys
+from fnmatch import fnmatchcase
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from benchmarks.journal import Record, append_record, read_journal
+from benchmarks.process import run_measured
+from benchmarks.speed_report import OURS, Runs, markdown, plot_closed, read_published
+from globalopf.errors import InputError
+from globalopf.io.atomic import write_atomically
+
+_PACKAGES = {OURS: "globalopf", "scip": "pyscipopt", "gurobi": "gurobipy"}
+_KEPT = ("status", "objective", "lower_bound", "gap", "nodes", "seconds", "seconds_by_phase")
+_ROOT = Path(__file__).resolve().parents[1]
+
+
+def find_cases(folder: Path, patterns: list[str]) -> dict[str, Path]:
+    """Return the folder's cases whose names match a pattern, smallest file first."""
+    paths = sorted(folder.glob("*.m"), key=lambda path: (path.stat().st_size, path.name))
+    cases = {path.stem.removeprefix("pglib_opf_"): path.resolve() for path in paths}
+    for pattern in patterns:
+        if not any(fnmatchcase(name, pattern) for name in cases):
+            raise InputError(f"{folder} has no case file {pattern}.m")
+    return {n: path for n, path in cases.items() if any(fnmatchcase(n, p) for p in patterns)}
+
+
+def measure(solver: str, path: Path, time_limit: float, gap: float, jobs: int) -> Record:
+    """Solve one case in a new process, and return what it reported and what it used."""
+    command = ["globalopf", "solve", "--json"] if solver == OURS else ["benchmarks.peers", solver]
+    options = [str(path), f"--time-limit={time_limit}", f"--gap={gap}", f"--jobs={jobs}"]
+    run = run_measured([sys.executable, "-m", *command, *options], 1.2 * time_limit + 60, _ROOT)
+    used = {"process_seconds": run.seconds, "peak_mb": run.peak_mb}
+    try:
+        # A peer's library may print a licence notice before the result.
+        reported = json.loads(run.stdout[run.stdout.index("{") :])
+        return {**{key: reported[key] for key in _KEPT}, **used}
+    except (ValueError, KeyError):
+        status = "killed" if run.was_killed else "error"
+        message = f"exit code {run.exit_code}: {run.stderr.strip()[-500:]}"
+        return {**dict.fromkeys(_KEPT), "status": status, "message": message, **used}
+
+
+def _version_of(solver: str) -> str:
+    if solver == OURS:
+        from globalopf import __version__
+
+        return f"{OURS} {__version__}"
+    try:
+        return f"{_PACKAGES[solver]} {version(_PACKAGES[solver])}"
+    except PackageNotFoundError:
+        hint = f"pip install {_PACKAGES[solver]}, or leave it out of --solvers"
+        raise InputError(f"{solver} is not installed: {hint}") from None
+
+
+def _run(options: argparse.Namespace) -> None:
+    cases = find_cases(options.folder, options.cases)
+    published = read_published(options.records) if options.records else {}
+    settings = {"time_limit": options.time_limit, "gap": options.gap, "jobs": options.jobs}
+    versions = {solver: _version_of(solver) for solver in options.solvers}
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} logical CPUs"
+    options.output.mkdir(parents=True, exist_ok=True)
+    journal = options.output / "runs.jsonl"
+
+    def recorded() -> Runs:
+        records = (r for r in read_journal(journal) if r.get("settings") == settings)
+        return {(r["case"], r["solver"]): r for r in records}
+
+    def key(path: Path) -> str:
+        return f"{path.parent.name}/{path.name}"
+
+    for solver in options.solvers:
+        for name, path in cases.items():
+            earlier = recorded().get((name, solver))
+            if earlier and earlier["file"] != key(path):
+                raise InputError(f"{journal} holds {earlier['file']}; choose another --output")
+            if options.report_only or (earlier and earlier["status"] != "error"):
+                continue
+            result = measure(solver, path, **settings)
+            origin = {"file": key(path), "release": versions[solver], "machine": machine}
+            record = {"case": name, "solver": solver, **result, "settings": settings, **origin}
+            append_record(journal, record)
+            outcome = result.get("message") or f"gap {result['gap']}"
+            seconds = f"{result['process_seconds']:.1f} s"
+            print(f"{name} {solver}: {result['status']}, {seconds}, {outcome}", file=sys.stderr)
+
+    runs = {pair: record for pair, record in recorded().items() if pair[0] in cases}
+    if not runs:
+        raise InputError(f"{journal} holds no run of these cases with these settings")
+    table = markdown(runs, published)
+    write_atomically(options.output / "table.md", table)
+    print(table)
+    plot_closed(runs, options.output / "closed.png")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("folder", type=Path, help="a folder of MATPOWER .m files")
+    add("--cases", nargs="+", default=["*"], help="names or patterns, such as 'case30_*'")
+    add("--solvers", nargs="+", choices=_PACKAGES, default=list(_PACKAGES))
+    add("--time-limit", type=float, default=300.0, help="seconds for each solve")
+    add("--gap", type=float, default=1e-4)
+    add("--jobs", type=int, default=os.cpu_count() or 1, help="our workers, and Gurobi's threads")
+    add("--records", type=Path, help="CSV with case, best_known_cost, NAME_gap (%%) and NAME_s")
+    add("--output", type=Path, default=Path("speed-results"), help="the folder of results")
+    add("--report-only", action="store_true", help="make the table and plot from the runs so far")
+    options = parser.parse_args(arguments)
+    if not (options.time_limit > 0 and 0 < options.gap < 1 and options.jobs > 0):
+        parser.error("--time-limit and --jobs must be positive, and --gap between 0 and 1")
+    try:
+        _run(options)
+    except (InputError, OSError) as error:
+        parser.error(str(error))
+    except KeyboardInterrupt:
+        parser.exit(130, "stopped; run the same command to go on\n")
+
+
+if __name__ == "__main__":
+    main()

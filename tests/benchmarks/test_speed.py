@@ -1,0 +1,107 @@
+import shutil
+import signal
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from benchmarks import speed
+from benchmarks.journal import read_journal
+from benchmarks.process import run_measured
+from benchmarks.speed_report import markdown, read_published
+from globalopf.io.names import bundled_cases
+
+RECORDS = """case,best_known_cost,one_gap,one_s,two_gap,two_s
+a,100,closed,12,closed,<1
+b,100,0.5,54000,0.25,54000
+"""
+
+
+def run(case, solver, status, seconds, lower_bound=99.0):
+    return (case, solver), {
+        "case": case,
+        "solver": solver,
+        "status": status,
+        "lower_bound": lower_bound,
+        "gap": 0.0 if status == "optimal" else 0.02,
+        "nodes": 1,
+        "seconds": seconds,
+        "seconds_by_phase": {"root": seconds},
+        "process_seconds": seconds + 1,
+        "peak_mb": 90.0,
+        "settings": {"time_limit": 60, "gap": 1e-4, "jobs": 2},
+        "release": solver,
+        "machine": "here",
+    }
+
+
+def test_a_run_is_recorded_once_and_reported(tmp_path, monkeypatch):
+    shutil.copy(bundled_cases()["infeasible"], tmp_path)
+    output = tmp_path / "out"
+    command = [str(tmp_path), "--solvers", "globalopf", "scip", "--jobs=1", f"--output={output}"]
+    speed.main(command)
+    records = read_journal(output / "runs.jsonl")
+    assert [(r["solver"], r["status"]) for r in records] == [
+        ("globalopf", "infeasible"),
+        ("scip", "infeasible"),
+    ]
+    assert all(r["seconds"] < r["process_seconds"] and r["peak_mb"] > 10 for r in records)
+    assert "globalopf: 1 of 1 closed" in (output / "table.md").read_text()
+    assert (output / "closed.png").read_bytes().startswith(b"\x89PNG")
+    monkeypatch.setattr(speed, "measure", lambda *_, **__: pytest.fail("solved again"))
+    speed.main(command)
+
+
+def test_an_unknown_case_is_refused(tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        speed.main([str(tmp_path), "--cases", "case7"])
+    assert "no case file case7.m" in capsys.readouterr().err
+
+
+def test_the_table_compares_with_peers_and_with_published_figures(tmp_path):
+    (tmp_path / "records.csv").write_text(RECORDS)
+    runs = [
+        *(run("a", "globalopf", "optimal", 1), run("a", "scip", "optimal", 4)),
+        *(run("b", "globalopf", "optimal", 1, 101.0), run("b", "scip", "optimal", 9)),
+        *(run("c|", "globalopf", "time_limit", 60), run("c|", "scip", "optimal", 30)),
+        *(run("d", "globalopf", "optimal", 1), run("d", "scip", "optimal", 0.1)),
+    ]
+    table = markdown(dict(runs), read_published(tmp_path / "records.csv"))
+    for text in (
+        "| 4.0 s | \\<1 s (two) |",
+        "| 9.0 s | gap 0.25% (two) |",
+        "| c\\| | time_limit | 2.0000 |",
+        "globalopf: 3 of 4 closed, 3 within 1%",
+        "not by globalopf: c|. On the 2 that",
+        "6.0 times as long",
+        "globalopf contradicts the best known cost of b",
+        "other hardware",
+    ):
+        assert text in table
+    assert table.count("contradicts") == 1
+
+
+def test_a_worker_left_behind_counts_for_peak_memory_and_is_ended(tmp_path):
+    script = """
+import subprocess, sys, time
+code = "x = b'1' * 600_000_000; print(flush=True); import time; time.sleep(60)"
+worker = subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE)
+worker.stdout.readline()
+time.sleep(1.2)
+print(worker.pid)
+"""
+    finished = run_measured([sys.executable, "-c", script], 60, tmp_path)
+    assert (finished.exit_code, finished.was_killed) == (0, False)
+    assert finished.peak_mb > 600
+    with suppress(psutil.NoSuchProcess):
+        worker = psutil.Process(int(finished.stdout))
+        while worker.status() != psutil.STATUS_ZOMBIE:
+            assert time.time() - worker.create_time() < 50
+            time.sleep(0.05)
+
+
+def test_an_overdue_command_is_killed(tmp_path):
+    finished = run_measured([sys.executable, "-c", "import time; time.sleep(60)"], 0, tmp_path)
+    assert (finished.exit_code, finished.was_killed) == (-signal.SIGKILL, True)

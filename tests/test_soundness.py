@@ -1,0 +1,59 @@
+"""A quick sample of ``python -m benchmarks.soundness``, and proof that its checks can fail."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import globalopf
+from benchmarks import soundness
+from benchmarks.claims import bound_contradictions, losses
+from benchmarks.journal import read_journal
+from benchmarks.peers import PeerResult
+from tests.random_networks import random_network
+
+
+@pytest.mark.parametrize("seed", range(8, 15))
+def test_no_claim_is_contradicted(seed):
+    assert soundness.examine(seed, time_limit=2.0)["disagreements"] == []
+
+
+def test_a_bound_above_a_feasible_cost_is_caught():
+    network, point = random_network(11)
+    cost = network.costs.of(point.dispatch)
+    assert bound_contradictions("solve", cost, network, [point]) == []
+    assert bound_contradictions("solve", cost * (1 + 1e-5), network, [point]) != []
+    ours, scip = PeerResult("optimal", 1000.0, 999.95), PeerResult("optimal", 999.9, 999.9)
+    assert len(soundness.disagreements_with_scip(ours, scip)) == 1
+    assert len(soundness.disagreements_with_scip(scip, ours)) == 1
+
+
+def test_a_point_outside_tightened_bounds_is_caught():
+    network, point = random_network(11)
+    result = globalopf.tighten(network, time_limit=2.0, flows=True, jobs=1)
+    assert list(losses(result, point)) == []
+    lost = " ".join(losses(result, replace(point, vm=2 * point.vm, va=point.va + np.array([0, 2]))))
+    assert all(word in lost for word in ("voltage", "angle", "pf_range_mw", "qt_range_mvar"))
+
+
+def test_a_run_goes_on_from_its_file_and_retries_only_disagreements(tmp_path, monkeypatch, capsys):
+    asked = []
+
+    def examine(seed, *_):
+        asked.append(seed)
+        wrong = ["a wrong bound"] * (asked == [0, 1])
+        return {
+            "seed": seed,
+            "points": 1,
+            "status": "optimal",
+            "seconds": 0,
+            "disagreements": wrong,
+        }
+
+    monkeypatch.setattr(soundness, "examine", examine)
+    options = ["--jobs=1", f"--output={tmp_path / 'runs.jsonl'}"]
+    assert soundness.main([*options, "--count=2"]) == 1
+    assert "seed 1: a wrong bound" in capsys.readouterr().out
+    assert soundness.main([*options, "--count=3"]) == 0
+    assert asked == [record["seed"] for record in read_journal(tmp_path / "runs.jsonl")]
+    assert asked == [0, 1, 1, 2]
