@@ -86,7 +86,7 @@ def _build_branches(rows: Rows, buses: Rows) -> Branches:
         rows[col.F_BUS] == rows[col.T_BUS],
         lambda i: f"both ends are at bus {rows[col.F_BUS][i]:.16g}",
     )
-    impedance = rows[col.BR_R].astype(np.complex128) + 1j * rows[col.BR_X]
+    impedance = rows[col.BR_R] + 1j * rows[col.BR_X]
     rows.refuse(
         impedance == 0, "zero impedance (r = x = 0); merge its buses or give it a reactance"
     )
@@ -99,7 +99,7 @@ def _build_branches(rows: Rows, buses: Rows) -> Branches:
         row=rows.row,
         from_bus=bus_positions(buses, rows[col.F_BUS]),
         to_bus=bus_positions(buses, rows[col.T_BUS]),
-        series=1 / impedance,
+        series=np.reciprocal(impedance, dtype=np.complex128),
         shunt_from=shunts[:, 0].copy(),
         shunt_to=shunts[:, 1].copy(),
         tap=np.abs(tap),
@@ -165,6 +165,7 @@ def _refuse_overflow(network: Network) -> None:
     ends, costs, generators = network.branches.ends(), network.costs, network.generators
     for what, numbers in {
         "a load or shunt": (network.buses.demand, network.buses.shunt),
+        "a tap ratio": (network.branches.tap**2,),
         "a branch admittance": (ends.own, ends.mutual),
         "a generator limit": (generators.lower.clip(min=0), generators.upper.clip(max=0)),
         "a capability curve or DC line": (network.rules.matrix.data, network.rules.upper),

@@ -29,7 +29,7 @@ class Record:
         """Return a field's value. The default stands in for a missing or null one."""
         value = self.fields.get(key)
         if value is None:
-            return self.refuse(f"'{key}' is missing") if default is None else default
+            return self.refuse(f"'{key}' is missing or null") if default is None else default
         return self._checked(key, value)
 
     def limit(self, key: str, unlimited: float) -> float:

@@ -76,7 +76,9 @@ def parse_json(text: str, origin: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        raise InputError(f"{origin}, line {error.lineno}: invalid JSON: {error.msg}") from error
+        found = text[error.pos : error.pos + 20].partition("\n")[0]
+        cause = f"invalid JSON at {found!r}: {error.msg}"
+        raise InputError(f"{origin}, line {error.lineno}: {cause}") from error
     except ValueError as error:
         raise InputError(f"{origin}: invalid JSON: {error}") from error
     except RecursionError as error:

@@ -12,6 +12,7 @@ from globalopf.arrays import Complexes, Floats
 from globalopf.io import columns as col
 from globalopf.io import limits
 from globalopf.io.atomic import write_atomically
+from globalopf.io.dispatch import reactive_loads
 from globalopf.io.extras import review_extras
 from globalopf.io.rows import Rows, bus_positions
 from globalopf.io.solved_case import solved_case
@@ -58,6 +59,13 @@ def _in_matpower_terms(case: Case) -> tuple[Case, tuple[str, ...]]:
         notices.append(
             f"the written case was read with --flow-limit {limit}: "
             f"give MATPOWER mpoption('opf.flow_lim', '{_FLOW_OPTION[limit]}')"
+        )
+    units = Rows.of(case, "gen")
+    has_loads = reactive_loads(units.where(units[col.GEN_STATUS] > 0)).any()
+    if has_loads and not case.conventions.constant_power_factor:
+        notices.append(
+            "the written case's dispatchable loads have a free power factor; "
+            "MATPOWER's OPF fixes it, or rejects them"
         )
     if case.conventions.minimize_losses:
         per_mw = np.tile([col.POLYNOMIAL, 0.0, 0.0, 2.0, 1.0, 0.0], (len(case.gen), 1))

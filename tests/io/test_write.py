@@ -41,7 +41,8 @@ def test_a_solved_case_states_the_problem_that_was_solved(tmp_path, options):
     load = "mpc.gen(3, :) = [30 0 0 0 -2 1 100 1 0 -8]; mpc.gencost(3, :) = [2 0 0 2 90 0 0];"
     network = edited(tmp_path, DC_LINE + load + "mpc.bus(1, 9) = 30;", **options)
     optimum = local_optimum(network)
-    write_solution(network, optimum.point, tmp_path / "out.m")
+    notices = write_solution(network, optimum.point, tmp_path / "out.m")
+    assert ("free power factor" in " ".join(notices)) != ("constant_power_factor" in options)
     back = read_case(tmp_path / "out.m")
     assert_same_problem(back, network, ignore=["start"])
     assert back.conventions.flow_limit == network.conventions.flow_limit
