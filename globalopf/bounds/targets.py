@@ -84,9 +84,11 @@ def implied_bounds(
     root = np.where(square < 0.0, -1.0, np.sqrt(np.abs(square)))
     cosine = level + (side == BOTH)
     opening = np.arccos(np.clip(cosine, -1.0, 1.0))
-    arc = within_arc(lower[is_angle], upper[is_angle], *(
-        each[is_angle] for each in (pivot + side * np.pi / 2, opening)
-    ))
+    arc = within_arc(
+        lower[is_angle],
+        upper[is_angle],
+        *(each[is_angle] for each in (pivot + side * np.pi / 2, opening)),
+    )
     low, high = np.where(side == LOWER, root, lower), np.where(side == UPPER, root, upper)
     low[is_angle], high[is_angle] = arc[0], np.where(cosine[is_angle] > 1.0, arc[0] - 1.0, arc[1])
     return np.where(usable, low, lower), np.where(usable, high, upper)

@@ -18,6 +18,7 @@ class Proposal:
 
     point: Floats
     multipliers: Floats
+    is_accurate: bool
     is_ray: bool = False
 
 

@@ -49,12 +49,13 @@ class Clarabel:
         if self._embedding is None:
             result = self._solve(objective, -self._matrix, self._constant, self._zeros, tolerance)
             is_ray = "PrimalInfeasible" in str(result.status)
-            return [Proposal(np.array(result.x), np.array(result.z), is_ray)]
+            return [Proposal(np.array(result.x), np.array(result.z), _is_solved(result), is_ray)]
         matrix = vstack([self._matrix.T, -eye_array(rows, format="csr")[self._zeros :]])
         right = np.concatenate([objective, np.zeros(rows - self._zeros)])
         result = self._solve(self._constant, matrix, right, count, tolerance)
         is_ray = "DualInfeasible" in str(result.status)
-        return [Proposal(-np.array(result.z[:count]), self._embedding.T @ np.array(result.x), is_ray)]
+        point, multipliers = -np.array(result.z[:count]), self._embedding.T @ np.array(result.x)
+        return [Proposal(point, multipliers, _is_solved(result), is_ray)]
 
     def _solve(self, cost: Floats, matrix: Any, right: Floats, zeros: int, gap: Floats) -> Any:
         settings = clarabel.DefaultSettings()
@@ -76,6 +77,10 @@ class Clarabel:
         result = solver.solve()
         self.work += 1e6 + self._iteration_work * (result.iterations + 3)
         return result
+
+
+def _is_solved(result: Any) -> bool:
+    return str(result.status).endswith("Solved")
 
 
 @cache

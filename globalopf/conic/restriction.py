@@ -15,7 +15,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from globalopf.arrays import Bools, Floats, Ints
-from globalopf.conic.program import Program
+from globalopf.conic.affine import Affine
+from globalopf.conic.program import Cones, Program
 from globalopf.conic.safe import EPSILON, DualBound
 
 
@@ -35,6 +36,15 @@ class Restriction:
     program: Program
     columns: Ints
     rows: Ints
+
+    def objectives(self, forms: Affine) -> Floats:
+        """Return the linear parts of the forms as rows over ``columns``, which must hold them."""
+        places = np.minimum(np.searchsorted(self.columns, forms.column), len(self.columns) - 1)
+        if not len(self.columns) or np.any(self.columns[places] != forms.column):
+            raise ValueError("an objective has a variable outside its region")
+        rows = np.zeros((len(forms), len(self.columns)))
+        np.add.at(rows, (np.arange(len(forms))[:, None], places), forms.coefficient)
+        return rows
 
 
 def restrict(program: Program, inside: Bools, cutoff: Cutoff | None) -> Restriction:
@@ -58,7 +68,7 @@ def restrict(program: Program, inside: Bools, cutoff: Cutoff | None) -> Restrict
         indptr = np.concatenate([indptr[: row + 1], indptr[row:] + len(columns)])
         constant, error = np.insert(constant, row, room), np.insert(error, row, slack)
         useful, rows = np.insert(useful, row, True), np.insert(rows, row, -1)
-        part = type(part)(part.zeros, part.nonnegatives + 1, part.second_order, part.hermitian)
+        part = Cones(part.zeros, part.nonnegatives + 1, part.second_order, part.hermitian)
     smaller = Program(
         objective=np.zeros(len(columns)),
         offset=0.0,

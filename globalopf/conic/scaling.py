@@ -9,7 +9,9 @@ from globalopf.arrays import Floats, Ints
 from globalopf.conic import hermitian
 from globalopf.conic.program import Cones, Program
 import os
+
 FLOOR = float(os.environ.get("FLOOR", 1.0))
+
 
 @dataclass(frozen=True, eq=False)
 class Scaled:

@@ -24,17 +24,20 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A point near the minimum, and a dual for ``safe_bound``. Neither is promised to be good."""
+    """A point near the minimum, and a dual for ``safe_bound``. Nothing about them is promised.
+
+    ``is_accurate`` is the back end's own opinion that it came near the tolerance.
+    """
 
     point: Floats
     dual: Floats
+    is_accurate: bool
 
 
 class Solver:
     """One back end, set up for one program. A back end that fails gives the dual zero."""
 
     def __init__(self, name: str, program: Program, should_stop: StopTest) -> None:
-        self._name, self._should_stop = name, should_stop
         self._scaled = scaled(program)
         self._backend = _open(name, self._scaled, should_stop)
 
@@ -49,7 +52,9 @@ class Solver:
     def minimise(self, goals: Sequence[Goal]) -> list[Answer]:
         """Answer up to ``batch_size`` goals."""
         program = self._scaled
-        objectives, factors = zip(*(program.objective(goal.objective) for goal in goals), strict=True)
+        objectives, factors = zip(
+            *(program.objective(goal.objective) for goal in goals), strict=True
+        )
         tolerance, enough = [], []
         for goal, objective, factor in zip(goals, objectives, factors, strict=True):
             # A bound above the objective's largest value in the box proves infeasibility.
@@ -63,7 +68,7 @@ class Solver:
             raise
         except BaseException:  # A panic in Rust arrives as a BaseException.
             rows, count = program.matrix.shape
-            proposals = [Proposal(np.zeros(count), np.zeros(rows))] * len(goals)
+            proposals = [Proposal(np.zeros(count), np.zeros(rows), False)] * len(goals)
         return [self._answer(*each) for each in zip(goals, proposals, factors, strict=True)]
 
     def _answer(self, goal: Goal, proposal: Proposal, factor: float) -> Answer:
@@ -72,7 +77,8 @@ class Solver:
             margin = refutation(original, program.dual(proposal.multipliers, 1.0)).claim
             if margin > 0.0:
                 factor = 4.0 * (1.0 + np.abs(goal.objective) @ original.reach) / margin
-        return Answer(program.point(proposal.point), program.dual(proposal.multipliers, factor))
+        dual = program.dual(proposal.multipliers, factor)
+        return Answer(program.point(proposal.point), dual, proposal.is_accurate)
 
 
 def _open(name: str, program: Scaled, should_stop: StopTest) -> Backend:

@@ -23,7 +23,9 @@ def finite_dispatch_bounds(network: Network) -> tuple[Floats, Floats]:
     capacity = np.tile(_bus_capacity(network), 2)
     balance = np.concatenate([generators.bus, generators.bus + len(network.buses)])
     entries = (np.ones(len(lower)), (balance, np.arange(len(lower))))
-    rows = coo_array(vstack([coo_array(entries, (len(capacity), len(lower))), network.rules.matrix]))
+    rows = coo_array(
+        vstack([coo_array(entries, (len(capacity), len(lower))), network.rules.matrix])
+    )
     rows.eliminate_zeros()
     least = np.concatenate([-capacity, network.rules.lower])
     most = np.concatenate([capacity, network.rules.upper])
@@ -73,7 +75,10 @@ def _bound_circulation(
     every unit above ``-span`` or every unit below ``span``, and the balance bounds the other side.
     """
     costs = network.costs
-    rising, falling = np.flatnonzero(at_bus & np.isinf(upper)), np.flatnonzero(at_bus & np.isinf(lower))
+    rising, falling = (
+        np.flatnonzero(at_bus & np.isinf(upper)),
+        np.flatnonzero(at_bus & np.isinf(lower)),
+    )
     loose = np.union1d(rising, falling)
     finite = np.concatenate([lower[at_bus], upper[at_bus]])
     span = float(np.abs(finite[np.isfinite(finite)]).max(initial=0.0))

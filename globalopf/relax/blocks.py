@@ -20,7 +20,9 @@ def psd_blocks(
     keys = [(count * buses[:, :, None] + buses[:, None, :]).ravel() for buses in members]
 
     first, second = np.divmod(np.unique(np.concatenate(keys)), count)
-    joined = np.concatenate([count * pairs.first + pairs.second, count * pairs.second + pairs.first])
+    joined = np.concatenate(
+        [count * pairs.first + pairs.second, count * pairs.second + pairs.first]
+    )
     is_fill = (first < second) & ~np.isin(count * first + second, joined)
     first, second = first[is_fill], second[is_fill]
     reach, tags = box.vm_max[first] * box.vm_max[second], np.column_stack([first, second])

@@ -13,6 +13,7 @@ from globalopf.relax.arcs import centred, support
 from globalopf.relax.lifted import bus_tags
 
 import os
+
 TANGENTS = int(os.environ.get("TANGENTS", 4))
 
 
@@ -33,7 +34,9 @@ def square_envelope(builder: Builder, box: Box, w: Affine) -> Affine:
     # Stated about the middle and in units of the range, to stay accurate in a narrow box.
     unit = np.maximum(half_width, 1e-3)
     excess = w - (2.0 * middle) * vm + middle**2
-    builder.squares_at_most("square_envelope", [vm - middle], (excess * (1 / unit), Affine.of(unit)))
+    builder.squares_at_most(
+        "square_envelope", [vm - middle], (excess * (1 / unit), Affine.of(unit))
+    )
     builder.nonnegative("square_envelope", half_width**2 - excess)
     return vm
 

@@ -10,6 +10,18 @@ if TYPE_CHECKING:
     from globalopf.network.box import Box
 
 
+_ZERO_COST = 1e-4
+
+
+def cost_scale(objective: float) -> float:
+    """Return what a gap is a fraction of: the cost, or 1 where that is as good as zero."""
+    return abs(objective) if abs(objective) >= _ZERO_COST else 1.0
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return (objective - bound) / cost_scale(objective)
+
+
 class Status(StrEnum):
     """Why a search ended. Only ``optimal`` and ``infeasible`` are proofs."""
 
@@ -47,9 +59,9 @@ ProgressCallback = Callable[[Progress], bool | None]
 class Outcome:
     """The end of a search.
 
-    ``local_optima`` holds the distinct checked local solutions, cheapest first. ``box`` holds
-    every feasible point that is cheaper than ``lower_bound`` could be, as tightened before any
-    branching. ``conflicts`` names the limits that weigh most in a proof of infeasibility.
+    ``local_optima`` holds the distinct checked local solutions, cheapest first. ``box`` is the
+    root's as last tightened: it holds the incumbent and every point that is cheaper by more than
+    the gap asked for. ``conflicts`` names the limits that weigh most in a proof of infeasibility.
     ``warnings`` says which outputs could not be written.
     """
 

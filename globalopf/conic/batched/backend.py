@@ -14,7 +14,9 @@ _MOST_ITERATIONS = 150
 _DENSE_ROW = 24
 _WORK_BETWEEN_CHECKS = 5e7
 import os
-E=lambda k,d: float(os.environ.get(k,d))
+
+E = lambda k, d: float(os.environ.get(k, d))
+
 
 class Batched:
     """Minimises objectives over one scaled program, ``LANES`` at a time."""
@@ -60,7 +62,7 @@ class Batched:
         lane = np.arange(LANES) % len(objectives)
         state.objective[: self._count] = objectives[lane].T
         x, s, z = state.point
-        x[:], s[:], z[:] = 0.0, E("S0",1)*self._identity, E("Z0",1)*self._identity
+        x[:], s[:], z[:] = 0.0, E("S0", 1) * self._identity, E("Z0", 1) * self._identity
         state.best_x[:], state.best_z[:], status[:] = 0.0, 0.0, np.inf
         status[iteration.TOLERANCE], status[iteration.ENOUGH] = tolerance[lane], enough[lane]
         status[iteration.RUNNING], status[iteration.BOUND] = 1.0, -np.inf
@@ -72,8 +74,10 @@ class Batched:
             taken += iteration.iterate(self._system, state, stride)
         self.work += taken * self._iteration_work
         self.iterations += taken
+        is_near = status[iteration.DISTANCE] <= 10.0 * status[iteration.TOLERANCE]
+        points, multipliers = state.best_x[: self._count].copy(), state.best_z[self._source]
         return [
-            Proposal(state.best_x[: self._count, index].copy(), state.best_z[self._source, index])
+            Proposal(points[:, index], multipliers[:, index], bool(is_near[index]))
             for index in range(len(objectives))
         ]
 

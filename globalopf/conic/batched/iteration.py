@@ -23,7 +23,7 @@ from globalopf.conic.batched.lanes import (
 from globalopf.conic.batched.newton import Direction, System
 from globalopf.conic.batched.vectors import add, box_maximum, copy_where, dot, largest, multiply
 
-TOLERANCE, ENOUGH, RUNNING, BOUND, PATIENCE, GAP, INFEASIBILITY, STATUS_ROWS = range(8)
+TOLERANCE, ENOUGH, RUNNING, BOUND, PATIENCE, GAP, INFEASIBILITY, DISTANCE, STATUS_ROWS = range(9)
 """The rows of ``State.status``. The first two are given; the bound is the best so far."""
 
 _REFINEMENTS = 2
@@ -106,6 +106,9 @@ def _review(system: System, state: State) -> Lanes:
 
     distance = dot(state.objective, x) - status[BOUND]
     unsolved = most(most(distance, -distance), gap) - status[TOLERANCE]
+    status[DISTANCE] = if_positive(
+        status[RUNNING], least(unsolved, status[DISTANCE]), status[DISTANCE]
+    )
     hopeful = least(status[ENOUGH] - status[BOUND], 7.5 - status[PATIENCE])
     status[RUNNING] = if_positive(least(hopeful, unsolved), status[RUNNING], 0.0)
     return gap

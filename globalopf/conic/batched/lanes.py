@@ -132,7 +132,9 @@ _define(
 )
 _define(
     if_positive,
-    lambda builder, test, a, b: builder.select(builder.fcmp_ordered(">", test, _VECTOR(None)), a, b),
+    lambda builder, test, a, b: builder.select(
+        builder.fcmp_ordered(">", test, _VECTOR(None)), a, b
+    ),
     *((_LANES, *kind) for kind in _MIXED),
 )
 

@@ -44,7 +44,10 @@ def factor(
 
         for update in range(update_start[node], update_start[node + 1]):
             source, j = source_of[update], entry_of[update]
-            span, count = first[source + 1] - first[source], row_start[source + 1] - row_start[source]
+            span, count = (
+                first[source + 1] - first[source],
+                row_start[source + 1] - row_start[source],
+            )
             old, old_rows = after(data, offset[source]), after(rows, row_start[source])
             while j < count and old_rows[j] < base + width:
                 column = after(panel, old_rows[j] - base)

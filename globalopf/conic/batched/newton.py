@@ -17,6 +17,7 @@ from globalopf.conic.batched.vectors import Sparse, multiply
 from globalopf.conic.program import Cones
 
 import os
+
 _VARIABLE_SHIFT = float(os.environ.get("RHO", 1e-11))
 _EQUATION_SHIFT = float(os.environ.get("DELTA", 1e-10))
 """Shifts that make the matrix quasi-definite, so that any order of elimination works."""
@@ -102,7 +103,11 @@ def prepare(matrix: csr_array, cones: Cones) -> tuple[System, float]:
 @helper
 def factor(system: System, slack: Floats, dual: Floats) -> None:
     algebra.invert(system.layout, system.inverse, slack, system.scratch)
-    values, place, value = lanes(system.values), plain(system.fixed_places), plain(system.fixed_values)
+    values, place, value = (
+        lanes(system.values),
+        plain(system.fixed_places),
+        plain(system.fixed_values),
+    )
     for i in range(len(system.values)):
         values[i] = spread(0.0)
     for i in range(len(system.fixed_places)):

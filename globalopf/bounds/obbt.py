@@ -1,0 +1,86 @@
+"""Optimization-based bound tightening: minimise linear forms over one region."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from globalopf.arrays import Floats, Ints
+from globalopf.bounds.targets import BOTH, Targets
+from globalopf.conic.affine import Affine
+from globalopf.conic.backend import StopTest
+from globalopf.conic.compact import Compactor
+from globalopf.conic.restriction import Restriction
+from globalopf.conic.solver import Goal, Solver
+from globalopf.network.box import Box, Quantity
+
+import os
+
+_ACCURACY = float(os.environ.get("ACC", 0.02))
+"""Each bound is found to this share of its range. It is safe however rough it is."""
+_WORTHWHILE = float(os.environ.get("WORTH", 0.03))
+"""A bound that cannot move by this share of its range is not solved for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stakes:
+    """Each form's range over the box, roughly: a minimum near ``floor`` says nothing new."""
+
+    floor: Floats
+    ceiling: Floats
+    tolerance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Minima:
+    """Proven lower bounds on the forms numbered ``improved``, and their duals."""
+
+    improved: Ints
+    values: Floats
+    duals: tuple[Floats, ...]
+    work: float
+
+
+def stakes(box: Box, targets: Targets) -> Stakes:
+    """Linearise each target's objective, taking voltages as 1 where they only scale it."""
+    is_angle = box.locate(targets.slot)[0] == Quantity.ANGLE
+    lower, upper = box.lower[targets.slot], np.minimum(box.upper[targets.slot], 1e3)
+    pivot = np.where(targets.slot < box.bus_count, 0.0, targets.pivot)
+    ends = np.stack([lower, upper])
+    turned = np.sin(np.clip(ends - pivot, -np.pi / 2, np.pi / 2))
+    values = targets.side * np.where(is_angle, turned, ends**2 - pivot**2)
+    wide = targets.side == BOTH
+    floor, ceiling = np.where(wide, -1.5, values.min(0)), np.where(wide, 0.0, values.max(0))
+    # A wide range may shrink a hundredfold, and the accuracy must suit what is left of it.
+    span = np.minimum(ceiling - floor, np.where(wide, 0.01, 0.1))
+    return Stakes(floor, ceiling, _ACCURACY * span + 1e-9)
+
+
+def minimise_forms(
+    region: Restriction, forms: Affine, at_stake: Stakes, solver_name: str, should_stop: StopTest
+) -> Minima:
+    """Bound each form from below, skipping those that an earlier solution shows to be stuck."""
+    objectives = region.objectives(forms)
+    solver, compactor = Solver(solver_name, region.program, should_stop), Compactor(region.program)
+    span = at_stake.ceiling - at_stake.floor
+    stuck = at_stake.floor + _WORTHWHILE * span
+    waiting = np.arange(len(forms))
+    found: list[tuple[int, float, Floats]] = []
+    while len(waiting) and not should_stop():
+        batch, waiting = waiting[: solver.batch_size].tolist(), waiting[solver.batch_size :]
+        enough = at_stake.ceiling + 0.5 * span + 1e-6
+        goals = [Goal(objectives[each], at_stake.tolerance[each], enough[each]) for each in batch]
+        for index, goal, answer in zip(batch, goals, solver.minimise(goals), strict=True):
+            if goal.objective @ answer.point > at_stake.floor[index] or not answer.is_accurate:
+                dual, bound = compactor.bound(answer.dual, 0.5 * goal.tolerance, goal.objective)
+                if bound.claim > at_stake.floor[index] + 0.1 * _WORTHWHILE * span[index]:
+                    found.append((index, bound.claim, dual))
+                if bound.claim >= goal.enough:
+                    waiting = waiting[:0]
+            if answer.is_accurate:
+                waiting = waiting[objectives[waiting] @ answer.point > stuck[waiting]]
+    return Minima(
+        np.array([index for index, _, _ in found], dtype=np.int64),
+        np.array([value for _, value, _ in found]),
+        tuple(dual for _, _, dual in found),
+        solver.work,
+    )

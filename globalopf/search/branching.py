@@ -1,0 +1,49 @@
+"""Where to split a node."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from globalopf.arrays import Floats
+from globalopf.network.box import Box, Quantity
+from globalopf.search.selection import NARROWEST
+import os
+E=lambda k,d: float(os.environ.get(k,d))
+
+
+@dataclass(frozen=True)
+class Split:
+    slot: int
+    value: float
+
+
+def candidates(box: Box, values: Floats, importance: Floats, pseudo_costs: Floats) -> list[Split]:
+    """Return the splits worth trying, by blame for the gap, room to shrink, and past results.
+
+    A split lies between the relaxed value and the middle, so every split shrinks both halves.
+    """
+    width = np.where(np.isfinite(box.upper), box.upper - box.lower, 0.0)
+    # What a pair's cuts lose grows with the squares of its two widths; the wider takes the blame.
+    squares = width[box.bus_count :].reshape(len(Quantity) - 1, -1) ** 2
+    share = np.concatenate(
+        [width[: box.bus_count] / (width[: box.bus_count] + 0.05), (squares / (squares.sum(0) + 1e-30)).ravel()]
+    )
+    score = (importance * share + 1e-4 * width / len(width)) * pseudo_costs * (width > NARROWEST)
+    best = np.argsort(-score, kind="stable")[: int(E("CAND", 4))]
+    best = best[score[best] > 0.0]
+    middle = box.lower[best] + 0.5 * width[best]
+    points = middle + E("MIX", 0.5) * (values[best] - middle)
+    return [Split(*each) for each in zip(best.tolist(), points.tolist(), strict=True)]
+
+
+def merit(closed: tuple[float, float]) -> float:
+    """Rate a split by the shares of the gap that its halves close: the product rule."""
+    return float(np.sqrt((closed[0] + 0.01) * (closed[1] + 0.01)))
+
+
+def updated_pseudo_costs(pseudo_costs: Floats, splits: list[Split], merits: list[float]) -> Floats:
+    """Favour the slots that beat the others tried with them, and let the rest recover slowly."""
+    updated = pseudo_costs**0.98
+    slots = [split.slot for split in splits]
+    updated[slots] = np.clip(updated[slots] * np.array(merits) / np.mean(merits), 0.02, 20.0)
+    return updated

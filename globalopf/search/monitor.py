@@ -1,0 +1,43 @@
+"""Tells the caller how a search is going, and keeps the history of its bounds."""
+
+import math
+
+from globalopf.search.clock import Stop, Stopwatch
+from globalopf.search.outcome import Progress, ProgressCallback, relative_gap
+from globalopf.search.state import State
+
+_LEAST_INTERVAL = 0.1
+
+
+class Monitor:
+    def __init__(
+        self, state: State, watch: Stopwatch, stop: Stop, callback: ProgressCallback | None
+    ) -> None:
+        self._state, self._watch, self._stop, self._callback = state, watch, stop, callback
+        self._last: Progress | None = None
+        self.phase = "root"
+        self.history: list[Progress] = []
+
+    def report(self, done: int = 0, total: int = 0) -> None:
+        state, last = self._state, self._last
+        objective = None if state.incumbent is None else state.incumbent.cost
+        bound = min(state.bound, math.inf if objective is None else objective)
+        is_known = math.isfinite(bound)
+        now = Progress(
+            phase=self.phase,
+            seconds=self._watch.seconds,
+            objective=objective,
+            lower_bound=bound if is_known else None,
+            gap=relative_gap(objective, bound) if is_known and objective is not None else None,
+            nodes=state.nodes,
+            round=state.rounds,
+            done=done,
+            total=total,
+        )
+        if last is None or (last.objective, last.lower_bound) != (now.objective, now.lower_bound):
+            self.history.append(now)
+        elif last.phase == now.phase and now.seconds < last.seconds + _LEAST_INTERVAL:
+            return
+        self._last = now
+        if self._callback is not None and self._callback(now) is True:
+            self._stop.interrupt()

@@ -1,0 +1,79 @@
+"""What a relaxation's solution says about where to work next. Nothing here affects a proof."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from globalopf.arrays import Floats
+from globalopf.network.angles import bus_angles
+from globalopf.network.box import Quantity
+from globalopf.network.model import OperatingPoint
+from globalopf.network.problem import Problem
+from globalopf.relax.build import Relaxation
+
+_BOX_FAMILIES = ("lifted_cuts", "current_limits", "ratio_cuts", "angle_facets", "hull", "envelopes")
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """``values`` are the box's quantities at the relaxed point.
+
+    For each pair, ``violation`` is the power by which that point misses the AC equations, and
+    ``sensitivity`` the cost that the pair's cuts would add if the miss were removed.
+    """
+
+    values: Floats
+    dispatch: Floats
+    violation: Floats
+    sensitivity: Floats
+
+    def start(self, problem: Problem) -> OperatingPoint:
+        """Return the relaxed point as a start for the local solver."""
+        angle = self.values[problem.root.slots(Quantity.ANGLE)]
+        va = bus_angles(problem.network, problem.pairs, problem.cycles.forest, angle)
+        return OperatingPoint(self.values[: problem.root.bus_count], va, self.dispatch)
+
+
+def read(relaxation: Relaxation, x: Floats, multipliers: Floats) -> Reading:
+    problem, box, lifted = relaxation.problem, relaxation.box, relaxation.lifted
+    pairs, columns = problem.pairs, relaxation.names.columns
+    vm = np.sqrt(np.maximum(lifted.w.at(x), 1e-12))
+    product, stated = lifted.product.at(x), lifted.angle.at(x)
+    angle = stated + np.angle(product * np.exp(-1j * stated))
+    if len(pairs):
+        # A range of less than a turn has one nearest representative, whatever the angle variable.
+        lower, upper = box.range(Quantity.ANGLE)
+        middle = 0.5 * (lower + upper)
+        nearest = middle + np.angle(product * np.exp(-1j * middle))
+        angle = np.where(upper - lower < 6.3, nearest, angle)
+    values = np.concatenate([vm, angle, vm[pairs.first] / vm[pairs.second]])
+
+    magnitude = vm[pairs.first] * vm[pairs.second]
+    sag = np.maximum(magnitude - np.abs(product), 0.0)
+    exact = x.copy()
+    scale = np.sqrt(pairs.admittance)
+    shift = pairs.tap * np.exp(-1j * pairs.shift) * sag * np.exp(1j * angle)
+    exact[columns["drop_real"]] -= scale * shift.real
+    exact[columns["drop_imag"]] -= scale * shift.imag
+    exact[columns["drop_square"]] -= 2.0 * pairs.admittance * shift.real
+    exact[columns["angle"]] = angle
+
+    weights = np.zeros(len(multipliers))
+    for family, rows in relaxation.names.rows:
+        if family in _BOX_FAMILIES:
+            weights[rows] = multipliers[rows]
+    gain = (relaxation.program.matrix.T @ weights) * (exact - x)
+    parts = ("drop_real", "drop_imag", "drop_square", "angle")
+    sensitivity = np.abs(sum(gain[columns[part]] for part in parts))
+
+    cycles = problem.cycles
+    excess = np.abs(np.angle(np.exp(1j * cycles.total(cycles.sign * angle[cycles.pair]))))
+    reactance = cycles.total(1.0 / pairs.admittance[cycles.pair])
+    circulation = np.bincount(cycles.pair, (excess / reactance)[cycles.cycle], len(pairs))
+    import os
+    return Reading(
+        np.clip(values, box.lower, box.upper),
+        relaxation.dispatch.at(x),
+        2.0 * pairs.admittance * sag + float(os.environ.get("CIRC", 0.1)) * circulation,
+        sensitivity,
+    )

@@ -1,0 +1,217 @@
+"""The search: local solves and the root, then rounds of tightening, then the tree."""
+
+import heapq
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from globalopf.errors import InternalError
+from globalopf.local.incumbent import Incumbent, accept
+from globalopf.network.box import Box
+from globalopf.network.model import Network, OperatingPoint
+from globalopf.network.problem import Problem, prepare
+from globalopf.proof.steps import Conclusion
+from globalopf.relax.build import relax
+from globalopf.search.clock import Stop, Stopwatch
+from globalopf.search.conflicts import conflicts
+from globalopf.search.jobs import free_evaluation
+from globalopf.search.journal import Journal
+from globalopf.search.monitor import Monitor
+from globalopf.search.moves import Moves
+from globalopf.search.multistart import numbered_start
+from globalopf.search.options import SearchOptions
+from globalopf.search.outcome import Outcome, ProgressCallback, Status, cost_scale, relative_gap
+from globalopf.search.schedule import is_stalled
+from globalopf.search.state import Node
+from globalopf.search.tree import Tree
+from globalopf.search.workers import Workers
+import os
+E=lambda k,d: float(os.environ.get(k,d))
+
+_SHORT_LIMIT = 60.0
+_SMALL_NETWORK, _LARGE_NETWORK = 30, 400
+
+
+def search(
+    network: Network, options: SearchOptions, progress: ProgressCallback | None = None
+) -> Outcome:
+    """Search until the gap is closed, infeasibility is proven, or a limit is reached."""
+    watch, stop = Stopwatch(), Stop(options.time_limit)
+    problem = prepare(network)
+    with Journal(problem, options) as journal, Workers(options.jobs, stop) as workers:
+        run = _Search(problem, options, journal, workers, watch, stop, progress)
+        with stop.on_interrupt():
+            run.root()
+            while run.step():
+                journal.checkpoint(run.tree.state)
+            journal.checkpoint(run.tree.state, force=True)
+            outcome = run.outcome()
+            best = outcome.incumbent
+            run.tree.close_all()
+            journal.conclude(
+                Conclusion(
+                    outcome.status.value,
+                    min(run.tree.state.bound, math.inf if best is None else best.cost),
+                    options.gap,
+                    None if best is None else best.cost,
+                    None if best is None else best.point,
+                )
+            )
+    failures = [f"a subproblem was skipped: {cause}" for cause in dict.fromkeys(workers.failures)]
+    return replace(outcome, warnings=(*journal.warnings, *failures), seconds=watch.seconds)
+
+
+class _Search:
+    def __init__(
+        self,
+        problem: Problem,
+        options: SearchOptions,
+        journal: Journal,
+        workers: Workers,
+        watch: Stopwatch,
+        stop: Stop,
+        progress: ProgressCallback | None,
+    ) -> None:
+        self._problem, self._options, self._watch, self._stop = problem, options, watch, stop
+        self.tree = Tree(problem, options.gap, journal)
+        self._monitor = Monitor(self.tree.state, watch, stop, progress)
+        self._moves = Moves(
+            problem, options, self.tree, workers, stop, self._monitor.report, journal.is_recording
+        )
+        self._last_root: Node | None = None
+        self._steps = 0
+
+    def root(self) -> None:
+        """Get a bound at once, then a first solution and the root's bound side by side."""
+        problem, options, tree = self._problem, self._options, self.tree
+        starts = []
+        if options.start is not None:
+            tree.offer([accept(problem.network, options.start)])
+            starts.append(options.start)
+        with self._watch.phase("root"):
+            if tree.is_unbranched and tree.state.open[0].evaluation is None:
+                tree.bound(tree.state.open[0], free_evaluation(problem, tree.state.open[0].box))
+                self._monitor.report()
+                is_hurried = options.time_limit is not None and options.time_limit < _SHORT_LIMIT
+                if problem.root.bus_count > (_SMALL_NETWORK if is_hurried else _LARGE_NETWORK):
+                    self._moves.preview(tree.state.open[0])
+                    self._monitor.report()
+                tree.put(replace(tree.state.open[0], evaluation=None))
+            waiting = [node for node in tree.state.open.values() if node.evaluation is None]
+            self._moves.bound(waiting[:1], [*starts, *self._numbered_starts(1)])
+
+    def step(self) -> bool:
+        """Make one move on each of the best nodes; return whether there is more to do."""
+        tree, state, limit = self.tree, self.tree.state, self._options.node_limit
+        self._last_root = state.open.get(0, self._last_root)
+        tree.prune()
+        self._monitor.report()
+        if not state.open or state.bound >= tree.target or self._stop():
+            return False
+        self._steps += 1
+        batch = heapq.nsmallest(self._batch_size(), state.open.values(), key=_urgency)
+        ready = [node for node in batch if node.evaluation is not None]
+        stalled = [node for node in ready if is_stalled(node.schedule)]
+        active = [node for node in ready if node not in stalled]
+        if limit is not None and stalled:
+            stalled = stalled[: (limit - state.nodes) // 2]
+            if not stalled and not active:
+                return False
+        starts = self._starts(batch[0])
+        if os.environ.get("DEBUG") and state.incumbent: n=batch[0]; print(f"{self._watch.seconds:.1f} w{state.work/1e9:.1f} gap {100*relative_gap(state.incumbent.cost,state.bound):.4f} open {len(state.open)} size {n.schedule.size} pace {n.schedule.pace:.3f} acc {n.evaluation and n.evaluation.is_accurate} own {n.evaluation and 100*relative_gap(state.incumbent.cost,n.evaluation.bound):.4f}",flush=True)
+        self._monitor.phase = "tighten" if tree.is_unbranched and not stalled else "tree"
+        with self._watch.phase("tighten"):
+            if active:
+                self._moves.tighten(active)
+        with self._watch.phase("branch"):
+            if stalled:
+                self._moves.branch(stalled)
+        with self._watch.phase("bound"):
+            tree.prune()
+            changed = [state.open[node.id] for node in batch if node.id in state.open]
+            changed = [node for node in changed if node.evaluation is None]
+            if changed or state.open:
+                self._moves.bound(changed, starts)
+        return True
+
+    def _batch_size(self) -> int:
+        """Batches never depend on the number of workers, so neither does the result."""
+        return int(np.clip(len(self.tree.state.open) // 4, 2, 32))
+
+    def _starts(self, node: Node) -> list[OperatingPoint]:
+        """Start from the best node's relaxed point, ever more rarely once a solution is known."""
+        has_solution = self.tree.state.incumbent is not None
+        if has_solution and math.isqrt(self._steps) ** 2 != self._steps:
+            return []
+        reading = None if node.evaluation is None else node.evaluation.reading
+        relaxed = [] if reading is None else [reading.start(self._problem)]
+        return [*relaxed, *self._numbered_starts(int(self._steps > 1 or not has_solution))]
+
+    def _numbered_starts(self, count: int) -> list[OperatingPoint]:
+        state = self.tree.state
+        state.starts += count
+        numbers = range(state.starts - count, state.starts)
+        return [numbered_start(self._problem.network, number) for number in numbers]
+
+    def outcome(self) -> Outcome:
+        state, best = self.tree.state, self.tree.state.incumbent
+        bound, gap = state.bound, None
+        if best is not None:
+            _check_consistent(bound, best)
+            bound = min(bound, best.cost)
+            gap = relative_gap(best.cost, bound) if math.isfinite(bound) else None
+        status = self._status(bound, gap)
+        return Outcome(
+            status=status,
+            incumbent=best,
+            lower_bound=bound if math.isfinite(bound) else None,
+            gap=gap,
+            nodes=state.nodes,
+            seconds=self._watch.seconds,
+            seconds_by_phase=dict(self._watch.by_phase),
+            history=tuple(self._monitor.history),
+            local_optima=tuple(state.local_optima),
+            box=self._root_box(),
+            conflicts=self._conflicts() if status is Status.INFEASIBLE else (),
+        )
+
+    def _status(self, bound: float, gap: float | None) -> Status:
+        if bound == math.inf:
+            return Status.INFEASIBLE
+        if gap is not None and gap <= self._options.gap:
+            return Status.OPTIMAL
+        if self._stop.is_interrupted:
+            return Status.INTERRUPTED
+        if not self.tree.state.open:
+            return Status.STALLED
+        return Status.TIME_LIMIT if self._stop() else Status.NODE_LIMIT
+
+    def _root_box(self) -> Box:
+        box, best = self.tree.state.root_box, self.tree.state.incumbent
+        if best is None:
+            return box
+        values = self._problem.slot_values(best.point)
+        return Box(np.minimum(box.lower, values), np.maximum(box.upper, values), box.bus_count)
+
+    def _conflicts(self) -> tuple[str, ...]:
+        root = self._last_root
+        if root is None or root.evaluation is None or root.evaluation.dual is None:
+            return ()
+        relaxation = relax(self._problem, root.box, root.evaluation.recipe)
+        return conflicts(relaxation, root.evaluation.dual)
+
+
+def _urgency(node: Node) -> tuple[float, int]:
+    return node.bound, node.id
+
+
+def _check_consistent(bound: float, best: Incumbent) -> None:
+    """A solution may undercut the bound only by what its violations of the equations are worth."""
+    scale = cost_scale(best.cost)
+    prices = 1e3 * scale if best.prices is None else 10.0 * np.abs(best.prices).sum()
+    if bound > best.cost + 1e-6 * scale + prices * best.max_violation:
+        raise InternalError(
+            f"the proven bound {bound!r} is above the cost {best.cost!r} of a point that "
+            f"meets every constraint to {best.max_violation:.1e}"
+        )

@@ -1,0 +1,83 @@
+"""Which bounds a round tightens, and in which regions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from globalopf.arrays import Bools, Floats, Ints
+from globalopf.bounds.regions import widened
+from globalopf.bounds.targets import BOTH, LOWER, UPPER, Targets
+from globalopf.network.box import Box, Quantity
+from globalopf.network.problem import Problem
+from globalopf.search.jobs import Region
+from globalopf.search.reading import Reading
+import os
+E=lambda k,d: float(os.environ.get(k,d))
+
+_TOO_WIDE_FOR_SINE = 2.5
+NARROWEST = 1e-6
+_TARGETS_A_JOB = 16
+
+
+def importance(problem: Problem, reading: Reading) -> Floats:
+    """Return, for each slot, its share of the blame for the gap."""
+    shares = [each / (each.sum() + 1e-12) for each in (reading.violation, reading.sensitivity)]
+    of_pair = (1-E("SENS",.5))*shares[0] + E("SENS",.5)*shares[1]
+    of_bus = np.zeros(problem.root.bus_count)
+    np.maximum.at(of_bus, problem.pairs.ends.ravel(), np.repeat(of_pair, 2))
+    return np.concatenate([E("VOLT",.5) * of_bus, *[of_pair] * (len(Quantity) - 1)])
+
+
+def slot_buses(problem: Problem) -> Ints:
+    """Return the two buses, possibly the same, to which each slot belongs."""
+    buses = np.repeat(np.arange(problem.root.bus_count), 2).reshape(-1, 2)
+    return np.concatenate([buses, *[problem.pairs.ends] * (len(Quantity) - 1)])
+
+
+def targets_of(box: Box, slots: Ints, values: Floats) -> Targets:
+    """Return the bounds of the slots, but for those that the relaxed point already attains."""
+    slot, side = np.repeat(slots, 2), np.tile([LOWER, UPPER], len(slots))
+    width = box.upper[slot] - box.lower[slot]
+    room = np.where(side == LOWER, box.lower[slot], box.upper[slot]) - values[slot]
+    is_wide = (box.locate(slot)[0] == Quantity.ANGLE) & (width > _TOO_WIDE_FOR_SINE)
+    pivot = values[slot] + np.where(is_wide, 0.0, np.clip(0.7 * room, -0.05, 0.05))
+    is_open = np.where(is_wide, side == LOWER, np.abs(room) > 0.03 * width)
+    is_open &= np.isfinite(width) & (width > NARROWEST)
+    return Targets(slot, np.where(is_wide, BOTH, side), pivot)[is_open]
+
+
+def regions_of(problem: Problem, targets: Targets, size: int) -> Iterator[Region]:
+    """Group targets, most urgent first, into regions whose cores have about ``size`` buses."""
+    count = problem.root.bus_count
+    home = slot_buses(problem)[targets.slot]
+    waiting = np.ones(len(targets), dtype=bool)
+    while waiting.any():
+        if size >= count:
+            core, members = np.ones(count, dtype=bool), waiting
+        else:
+            seed = np.zeros(count, dtype=bool)
+            seed[home[waiting.argmax()]] = True
+            near = _grown(problem, seed, size // 6)
+            members = waiting & near[home].any(axis=1)
+            members[np.flatnonzero(members)[_TARGETS_A_JOB:]] = False
+            seed[home[members]] = True
+            core = _grown(problem, seed, size)
+        chosen = np.flatnonzero(members)[:_TARGETS_A_JOB]
+        waiting[chosen] = False
+        yield Region(np.flatnonzero(core), targets[chosen])
+
+
+def _grown(problem: Problem, buses: Bools, size: int) -> Bools:
+    """Add rings of neighbours until there are ``size`` buses; of the last, the best connected."""
+    pairs = problem.pairs
+    while (missing := size - int(buses.sum())) > 0:
+        ring = np.flatnonzero(widened(problem, buses) & ~buses)
+        if not len(ring):
+            break
+        if len(ring) > missing:
+            pull = np.bincount(pairs.first, pairs.admittance * buses[pairs.second], len(buses))
+            pull += np.bincount(pairs.second, pairs.admittance * buses[pairs.first], len(buses))
+            ring = ring[np.argsort(-pull[ring], kind="stable")[:missing]]
+        buses = buses.copy()
+        buses[ring] = True
+    return buses

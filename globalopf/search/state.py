@@ -1,0 +1,62 @@
+"""Everything that a search knows, which is also what a checkpoint keeps."""
+
+import math
+from dataclasses import dataclass, field
+
+from globalopf.arrays import Floats
+from globalopf.local.incumbent import Incumbent
+from globalopf.network.box import Box
+from globalopf.search.jobs import Evaluation
+from globalopf.search.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """Each feasible point of ``box`` costs at least ``bound``, the best that any ancestor had.
+
+    What tightening removed on the way here costs more than ``cutoff``. ``evaluation`` is that of
+    this very box, or None if that is still to come.
+    """
+
+    id: int
+    box: Box
+    schedule: Schedule
+    bound: float = -math.inf
+    cutoff: float = math.inf
+    evaluation: Evaluation | None = None
+
+    @property
+    def value(self) -> float:
+        return min(self.bound, self.cutoff)
+
+
+@dataclass(eq=False)
+class State:
+    """``closed_bound`` is the least value of the leaves, and ``earlier_bound`` that of past trees.
+
+    ``marked`` is the last root whose cutoffs hold for any gap. ``root_box`` is the last root box
+    that was not empty. ``work`` counts what ``Backend.work`` does.
+    """
+
+    open: dict[int, Node]
+    marked: Node
+    root_box: Box
+    pseudo_costs: Floats
+    gap_target: float
+    local_optima: list[Incumbent] = field(default_factory=list)
+    closed_bound: float = math.inf
+    earlier_bound: float = -math.inf
+    next_id: int = 1
+    nodes: int = 1
+    rounds: int = 0
+    starts: int = 0
+    work: float = 0.0
+
+    @property
+    def incumbent(self) -> Incumbent | None:
+        return self.local_optima[0] if self.local_optima else None
+
+    @property
+    def bound(self) -> float:
+        least = min((node.value for node in self.open.values()), default=math.inf)
+        return max(self.earlier_bound, min(self.closed_bound, least))

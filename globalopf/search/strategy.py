@@ -1,0 +1,50 @@
+"""The relaxation, back end and accuracy with which a search solves."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from globalopf.network.cliques import chordal_cliques
+from globalopf.network.problem import Problem
+from globalopf.relax.recipe import DEFAULT_PSI_DEG, DEFAULT_RELAXATION, Recipe, Rotation, named_recipe
+from globalopf.search.options import SearchOptions
+import os
+E=lambda k,d: float(os.environ.get(k,d))
+
+_CLARABEL_WORK = 6e8
+"""The batched solver takes about this long to load, and far longer to compile once."""
+
+
+def rotation(psi_deg: float | str | None) -> Rotation:
+    return "all" if psi_deg == "all" else math.radians(float(DEFAULT_PSI_DEG if psi_deg is None else psi_deg))
+
+
+def search_recipe(problem: Problem, options: SearchOptions) -> Recipe:
+    """Return the named relaxation with the facets, which let bounds on ratios and angles act.
+
+    Beside PSD blocks the facets do nearly all that the hulls do at a third of the cost, so there
+    the hulls are left out unless a rotation is asked for.
+    """
+    recipe = replace(named_recipe(problem, options.relaxation, rotation(options.psi)), facets=True)
+    if E("K", 0): recipe = replace(recipe, cliques=chordal_cliques(problem.root.bus_count, problem.pairs, int(E("K", 0))) if E("K",0)>2 else ())
+    if options.relaxation == DEFAULT_RELAXATION and options.psi is None:
+        return replace(recipe, hull="none")
+    return recipe
+
+
+def solver_for(choice: str, problem: Problem, recipe: Recipe, solves: int, spent: float) -> str:
+    """Resolve ``auto``: Clarabel while it would be done before the batched solver had loaded."""
+    if choice != "auto":
+        return choice
+    pairs = len(problem.pairs) * (1 if recipe.hull == "none" else 4)
+    each = 5e5 * pairs + 1.5e4 * sum(len(clique) ** 4 for clique in recipe.cliques)
+    return "clarabel" if spent + solves * each < _CLARABEL_WORK else "batched"
+
+
+def typical_cost(problem: Problem) -> float:
+    """Guess the size of the cost before any solution is known, to set a tolerance by."""
+    network = problem.network
+    share = np.abs(network.buses.demand.real).sum() / max(len(network.generators), 1)
+    dispatch = np.clip(share, problem.dispatch_min, problem.dispatch_max)
+    return abs(network.costs.of(dispatch))

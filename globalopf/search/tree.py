@@ -1,0 +1,116 @@
+"""The changes that a search makes to its state. Each records the step that justifies it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from globalopf.bounds.narrowing import narrowing
+from globalopf.local.incumbent import Incumbent
+from globalopf.network.problem import Problem
+from globalopf.proof import steps
+from globalopf.search.branching import Split
+from globalopf.search.jobs import Evaluation, Tightening
+from globalopf.search.journal import Journal
+from globalopf.search.multistart import distinct
+from globalopf.search.outcome import cost_scale
+from globalopf.search.schedule import Schedule, after_branching, first_schedule
+from globalopf.search.state import Node, State
+
+
+class Tree:
+    def __init__(self, problem: Problem, gap: float, journal: Journal) -> None:
+        self._journal = journal
+        root = Node(0, problem.root, first_schedule(problem.root))
+        slots = len(problem.root.lower)
+        self.state = journal.resumed() or State({0: root}, root, root.box, np.ones(slots), gap)
+        if gap < self.state.gap_target:
+            self._restart()
+        self.state.gap_target = gap
+
+    @property
+    def target(self) -> float:
+        """The bound that closes the gap. It is a hair above, so that rounding cannot reopen it."""
+        best = self.state.incumbent
+        if best is None:
+            return math.inf
+        return best.cost - 0.999 * self.state.gap_target * cost_scale(best.cost)
+
+    @property
+    def is_unbranched(self) -> bool:
+        return 0 in self.state.open
+
+    def offer(self, found: Iterable[Incumbent | None]) -> None:
+        self.state.local_optima = distinct([*self.state.local_optima, *found])
+
+    def bound(self, node: Node, evaluation: Evaluation) -> Node:
+        """Take in the evaluation of a node's box."""
+        if len(evaluation.narrowing.slots):
+            self._journal.record(steps.Propagated(node.id, evaluation.narrowing))
+        if evaluation.dual is not None:
+            step = steps.Bounded(node.id, evaluation.recipe, evaluation.dual, evaluation.bound)
+            self._journal.record(step)
+        box, bound = evaluation.narrowing.apply(node.box), max(node.bound, evaluation.bound)
+        self.state.work += evaluation.work
+        return self.put(replace(node, box=box, bound=bound, evaluation=evaluation))
+
+    def tighten(self, node: Node, cutoff: float, results: Sequence[Tightening]) -> Node:
+        """Take in a round's regions, which were built on the node's latest evaluation."""
+        best = self.state.incumbent
+        if node.id == 0 and best is not None and cutoff < best.cost <= node.cutoff:
+            self.state.marked = replace(node, evaluation=None)
+            self._journal.record(steps.Marked(node.id))
+        proven = node.box
+        for result in results:
+            proven = proven.narrowed(slice(None), result.box.lower, result.box.upper)
+            self.state.work += result.work
+        change = narrowing(node.box, proven)
+        if not len(change.slots):
+            return node
+        regions = tuple(region for result in results for region in result.duals)
+        self._journal.record(steps.Tightened(node.id, cutoff, regions, change))
+        box = change.apply(node.box)
+        bound = math.inf if box.is_empty else node.bound
+        cutoff = min(node.cutoff, cutoff)
+        return self.put(replace(node, box=box, bound=bound, cutoff=cutoff, evaluation=None))
+
+    def branch(self, node: Node, split: Split) -> list[Node]:
+        state = self.state
+        ids = state.next_id, state.next_id + 1
+        state.next_id += 2
+        state.nodes += 2
+        self._journal.record(steps.Branched(node.id, split.slot, split.value, *ids))
+        del state.open[node.id]
+        schedule = after_branching(node.schedule)
+        halves = zip(ids, node.box.split(split.slot, split.value), strict=True)
+        return [self.put(Node(id, box, schedule, node.bound, node.cutoff)) for id, box in halves]
+
+    def reschedule(self, node: Node, schedule: Schedule) -> Node:
+        return self.put(replace(node, schedule=schedule))
+
+    def put(self, node: Node) -> Node:
+        self.state.open[node.id] = node
+        if node.id == 0 and not node.box.is_empty:
+            self.state.root_box = node.box
+        return node
+
+    def close(self, node: Node) -> None:
+        self._journal.record(steps.Leaf(node.id, node.value))
+        self.state.closed_bound = min(self.state.closed_bound, node.value)
+        del self.state.open[node.id]
+
+    def prune(self) -> None:
+        target = self.target
+        for node in [node for node in self.state.open.values() if node.bound >= target]:
+            self.close(node)
+
+    def close_all(self) -> None:
+        for node in list(self.state.open.values()):
+            self.close(node)
+
+    def _restart(self) -> None:
+        self.close_all()
+        self._journal.record(steps.Restarted())
+        self.state.earlier_bound, self.state.closed_bound = self.state.bound, math.inf
+        self.put(self.state.marked)
