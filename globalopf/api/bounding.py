@@ -44,22 +44,21 @@ def bound(
     case: Network | Source,
     *,
     relaxation: str = SearchOptions.relaxation,
-    psi: float | Literal["best", "all"] | ArrayLike = 80.0,
+    psi: float | Literal["best", "all"] | ArrayLike | None = None,
     gap_to_local: bool = False,
     jobs: int | None = None,
     solver: str = SearchOptions.solver,
 ) -> BoundResult:
     """Bound the cost from below by ``soc``, ``qc``, ``rqc``, ``trqc`` or ``trqc+sdp``.
 
-    ``psi`` is the rotation in degrees: one angle, one for each row of the branch table, ``best``
-    for a sweep over single angles, or ``all`` for several on each line at once.
+    ``psi`` is the rotation of ``rqc`` and ``trqc`` in degrees: one angle (by default 80), one for
+    each row of the branch table, ``best`` for a sweep, or ``all`` for several on each line at once.
     """
     options = SearchOptions(relaxation=relaxation, jobs=jobs, solver=solver)
     network = network_of(case)
     started = time.perf_counter()
-    root = root_bound(
-        network, options.relaxation, _rotation(network, psi), solver=options.solver, jobs=jobs
-    )
+    rotation = None if psi is None else _rotation(network, psi)
+    root = root_bound(network, options.relaxation, rotation, solver=options.solver, jobs=jobs)
     phases = {"build": root.build_seconds, "solve": root.solve_seconds}
     lower_bound, local = root.lower_bound, None
     if gap_to_local and lower_bound < math.inf:

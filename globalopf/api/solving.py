@@ -50,7 +50,7 @@ class SolveResult(Result):
 
     ``gap`` is their difference as a fraction of the objective. What is not known is None.
     ``conflicts`` names the limits that weigh most in a proof of infeasibility, and ``warnings``
-    the files that could not be written.
+    the files that could not be written and the subproblems that failed.
     """
 
     status: Status

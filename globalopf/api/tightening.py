@@ -15,6 +15,7 @@ from globalopf.errors import InputError
 from globalopf.io.sources import Source
 from globalopf.io.write import write_case
 from globalopf.network.model import Network
+from globalopf.search.clock import Stop
 from globalopf.search.multistart import best_local
 from globalopf.search.options import SearchOptions
 from globalopf.search.outcome import ProgressCallback
@@ -96,7 +97,7 @@ def tighten(
     options = SearchOptions(time_limit=time_limit, jobs=jobs, solver=solver)
     network = network_of(case)
     started = time.perf_counter()
-    cost = _cutoff_cost(network, cutoff)
+    cost = _cutoff_cost(network, cutoff, Stop(time_limit))
     spent = time.perf_counter() - started
     found = tighten_limits(
         network,
@@ -127,18 +128,18 @@ def tighten(
     )
 
 
-def _cutoff_cost(network: Network, cutoff: object) -> float | None:
+def _cutoff_cost(network: Network, cutoff: object, stop: Stop) -> float | None:
     if cutoff is None:
         return None
     if isinstance(cutoff, int | float | np.number) and math.isfinite(cutoff):
         return float(cutoff)
     if cutoff != "local":
         raise InputError(f"cutoff must be a finite cost or 'local', not {cutoff!r}")
-    local = best_local(network)
+    local = best_local(network, stop)
     if local is None:
         raise InputError(
-            f"{network.case.name}: no local solution was found to take the cutoff from; "
-            "give a cost, or no cutoff"
+            f"{network.case.name}: no local solution was found{' in time' if stop() else ''} "
+            "to take the cutoff from; give a cost, or no cutoff"
         )
     return local.cost + _LOCAL_CUTOFF_MARGIN * max(abs(local.cost), 1.0)
 

@@ -52,9 +52,7 @@ def _solve_one(arguments: Namespace) -> Exit:
         say(f"globalopf: {arguments.output} is not written: there is no feasible dispatch")
         del writers["output"]
     code = _deliver(arguments, result.to_dict, summaries.of_solve(result), result.is_proof, writers)
-    for warning in result.warnings:
-        say(f"globalopf: error: {warning}")
-    return Exit.BAD_INPUT if result.warnings else code
+    return Exit.BAD_INPUT if any("cannot write" in text for text in result.warnings) else code
 
 
 def _solve_several(arguments: Namespace) -> Exit:
@@ -92,7 +90,10 @@ def _deliver_several(
 def _search(network: Network, arguments: Namespace) -> "SolveResult":
     with progress_display(arguments.quiet) as progress:
         options = _given(arguments, *_SEARCH, *_SEARCH_FILES)
-        return globalopf.solve(network, progress=progress, **options)
+        result = globalopf.solve(network, progress=progress, **options)
+    for warning in result.warnings:
+        say(f"globalopf: warning: {warning}")
+    return result
 
 
 def _bound(arguments: Namespace) -> Exit:

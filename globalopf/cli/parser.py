@@ -111,7 +111,7 @@ def _check(command: argparse.ArgumentParser) -> None:
 def _work(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("who does the work").add_argument
     add("--jobs", type=int, metavar="N", help="worker processes (default: one for each core)")
-    add("--solver", metavar="clarabel|gurobi", help="the conic solver (default: clarabel)")
+    add("--solver", metavar="NAME", help="auto (the default), clarabel, batched or gurobi")
     add("--scheduler", metavar="ADDRESS", help="use the workers of this Dask scheduler")
 
 

@@ -28,12 +28,16 @@ def progress_display(quiet: bool) -> AbstractContextManager[ProgressCallback | N
 def _line_of(moment: Progress) -> str:
     return _LAYOUT.format(
         f"{moment.seconds:.1f} s",
-        f"tighten {moment.round}" if moment.phase == "tighten" else moment.phase,
+        _phase_of(moment),
         cost_text(moment.objective),
         bound_text(moment.lower_bound),
         gap_text(moment.gap),
         f"{moment.nodes:,}",
     )
+
+
+def _phase_of(moment: Progress) -> str:
+    return f"tighten {moment.round}" if moment.phase == "tighten" else moment.phase
 
 
 class _Log:
@@ -44,7 +48,7 @@ class _Log:
         self._printed_at = -math.inf
 
     def __call__(self, moment: Progress) -> None:
-        stage = (moment.phase, moment.round, cost_text(moment.objective))
+        stage = (_phase_of(moment), cost_text(moment.objective))
         if stage == self._stage and moment.seconds < self._printed_at + _SECONDS_BETWEEN_LINES:
             return
         say(*([_HEADER] if self._stage is None else []), _line_of(moment))

@@ -1,25 +1,29 @@
-"""Ctrl-C and SIGTERM: the first asks for the best result so far, and the second ends it all."""
+"""Ctrl-C or SIGTERM asks for the best result so far, and a further Ctrl-C ends it all."""
 
+import math
 import multiprocessing
 import os
 import signal
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from globalopf.cli.console import Exit
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# `timeout` and other launchers pass one signal on twice: to the process, and to its group.
+_ECHO_SECONDS = 0.03
 _SHOW_CURSOR = b"\x1b[?25h"
 
 
 @contextmanager
 def stopping_on_signals() -> Iterator[None]:
-    """Turn the first signal into ``KeyboardInterrupt``, and exit at the second.
+    """Turn the first signal into ``KeyboardInterrupt``, and exit at a later Ctrl-C.
 
     Python runs a handler only once native code returns, which in a large solve may take minutes.
-    So a thread counts the signals, which the interpreter writes to a socket as they arrive.
+    So a thread watches the signals, which the interpreter writes to a socket as they arrive.
     """
     is_stopping = False
 
@@ -31,7 +35,7 @@ def stopping_on_signals() -> Iterator[None]:
 
     receiver, sender = socket.socketpair()
     sender.setblocking(False)
-    threading.Thread(target=_exit_at_second_signal, args=(receiver,), daemon=True).start()
+    threading.Thread(target=_exit_at_second_interrupt, args=(receiver,), daemon=True).start()
     with sender, ExitStack() as undo:
         undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(sender.fileno()))
         for number in _STOP_SIGNALS:
@@ -39,19 +43,19 @@ def stopping_on_signals() -> Iterator[None]:
         yield
 
 
-def _exit_at_second_signal(receiver: socket.socket) -> None:
+def _exit_at_second_interrupt(receiver: socket.socket) -> None:
+    first = math.inf
     with receiver:
-        seen = 0
         while number := receiver.recv(1):
-            seen += number[0] in _STOP_SIGNALS
-            if seen == 2:
+            if number[0] == signal.SIGINT and time.monotonic() > first + _ECHO_SECONDS:
                 _exit_now()
+            if number[0] in _STOP_SIGNALS:
+                first = min(first, time.monotonic())
 
 
 def _exit_now() -> None:
     for worker in multiprocessing.active_children():
-        with suppress(OSError, TypeError):  # It may have ended, or not have started yet.
-            os.kill(worker.pid, getattr(signal, "SIGKILL", signal.SIGTERM))  # type: ignore[arg-type]
+        worker.terminate()
     with suppress(OSError):
         # Not through sys.stderr, whose lock the main thread may hold.
         cursor = _SHOW_CURSOR + b"\n" if os.isatty(2) else b""

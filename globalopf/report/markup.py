@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+_VISIBLE_ROWS = 14  # What fits the height that the style sheet gives a table.
+
 
 class Markup(str):
     """Finished markup. Any other string is escaped when it is put in an element."""
@@ -26,11 +28,16 @@ def svg(width: float, height: float, label: str, parts: Iterable[str]) -> Markup
     return tag("svg", *parts, viewBox=f"0 0 {width:g} {height:g}", role="img", aria_label=label)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], style: str = "numbers") -> Markup:
     """Return a table that scrolls under its header once it is long."""
     head = tag("thead", tag("tr", *(tag("th", title) for title in header)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
-    return tag("div", tag("table", head, body), class_="scroll")
+    scrolled = tag("div", tag("table", head, body, class_=style), class_="scroll")
+    if len(rows) <= _VISIBLE_ROWS:
+        return scrolled
+    return joined(
+        [scrolled, tag("p", f"{len(rows):,} rows: scroll for more.", class_="quiet hint")]
+    )
 
 
 def legend(**labels: str) -> Markup:

@@ -111,22 +111,20 @@ def _voltages(result: "SolveResult") -> Iterator[Markup]:
     keys |= {} if box.is_empty else {"tightened": "tightened range"}
     yield legend(**keys, **({} if best is None else {"point": "solution"}))
     meaning = (
-        "Tightening left no range in which a dispatch below the lower bound could lie."
-        if box.is_empty
-        else "Before any branching, it was proven that a dispatch cheaper than the lower bound "
-        "would have to lie in the tightened ranges. The solution itself need not."
+        "The tightened ranges were proven before any branching. They hold the solution and every "
+        "dispatch that is cheaper by more than the gap asked for."
     )
     yield tag("p", meaning, class_="quiet")
 
 
 def _optima(result: "SolveResult") -> Markup:
     least = result.local_optima[0].objective
-    rows = (
+    rows = [
         (
             wording.cost_text(optimum.objective),
             f"{optimum.objective - least:+,.6g}" if optimum.objective > least else "best",
             f"{optimum.max_violation:.1e}",
         )
         for optimum in result.local_optima
-    )
+    ]
     return table(("Cost", "Above the best", "Largest violation (p.u.)"), rows)

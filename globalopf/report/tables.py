@@ -28,7 +28,7 @@ def binding_table(solution: Solution, binding: Binding) -> Markup:
             rows.append((f"{_SIDES[side]}imum voltage", f"bus {bus.id}", f"{bus.vm:.4f} p.u."))
     if not rows:
         return tag("p", "No rating, angle limit or voltage limit binds.")
-    return table(("Binding limit", "Where", "State"), rows)
+    return table(("Binding limit", "Where", "State"), rows, "words")
 
 
 def dispatch_table(network: Network, solution: Solution, binding: Binding) -> Markup:
@@ -60,10 +60,10 @@ def dispatch_table(network: Network, solution: Solution, binding: Binding) -> Ma
 
 
 def dc_line_table(solution: Solution) -> Markup:
-    rows = (
+    rows = [
         (str(line.row), *map(_power, (line.pf_mw, line.pt_mw, line.qf_mvar, line.qt_mvar)))
         for line in solution.dc_lines
-    )
+    ]
     return table(("DC line", "Sent (MW)", "Received (MW)", "Qf (MVAr)", "Qt (MVAr)"), rows)
 
 

@@ -65,15 +65,17 @@ def claim(objective: float | None, lower_bound: float | None, gap: float | None)
     found = f"A feasible dispatch costs {cost_text(objective)}"
     if not is_bounded:
         return f"{found}, and no bound is proven."
-    return f"{found}, and {floor}: a gap of {gap_text(gap)}."
+    return f"{found}, and {floor}{'' if gap is None else f': a gap of {gap_text(gap)}'}."
 
 
 def verdict(result: "SolveResult") -> tuple[str, str]:
     """Return a headline, and a sentence on what was proven."""
     if result.status == Status.INFEASIBLE:
         return "Proven infeasible", "No dispatch meets the AC equations within all limits."
-    headline = "Proven globally optimal" if result.is_proof else _STOPS[result.status]
-    return headline, claim(result.objective, result.lower_bound, result.gap)
+    if result.status == Status.OPTIMAL:
+        headline = f"Proven globally optimal to within {gap_text(result.gap)}"
+        return headline, claim(result.objective, result.lower_bound, None)
+    return _STOPS[result.status], claim(result.objective, result.lower_bound, result.gap)
 
 
 def start_text(start: "StartDistance") -> str:
@@ -94,7 +96,7 @@ def start_text(start: "StartDistance") -> str:
 def _rounded(value: float | None, digits: int, rounding: str, factor: int = 1) -> str:
     if value is None or not math.isfinite(value):
         return UNKNOWN
-    number = Context(prec=digits, rounding=rounding).multiply(
-        Decimal(repr(float(value) + 0.0)), factor
-    )
-    return f"{number.normalize():,f}" if -7 < number.adjusted() < 15 else f"{number:e}"
+    is_plain = value == 0 or 1e-4 <= abs(value * factor) < 1e12
+    context = Context(prec=digits if is_plain else 3, rounding=rounding)
+    number = context.multiply(Decimal(repr(float(value) + 0.0)), factor)
+    return f"{number.normalize():,f}" if is_plain else f"{number.normalize():e}"

@@ -20,7 +20,7 @@ def test_one_rotation_a_row_skips_the_branches_that_are_off():
     assert lower_bound([math.nan, 35, 35, 35]) == pytest.approx(lower_bound(35), rel=1e-9)
 
 
-@pytest.mark.parametrize("psi", ["worst", [1, 2, 3], math.inf, [0, 0, 0, math.nan], [[1], 2], None])
+@pytest.mark.parametrize("psi", ["worst", [1, 2, 3], math.inf, [0, 0, 0, math.nan], [[1], 2]])
 def test_a_bad_rotation_is_refused(psi):
     with pytest.raises(globalopf.InputError, match="psi"):
         globalopf.bound(awkward_case(), psi=psi)

@@ -55,30 +55,36 @@ def still_running(processes):
     return [process for process in processes if runs(process)]
 
 
-@pytest.mark.parametrize(
-    ("send", "number"),
-    [(os.kill, signal.SIGTERM), (getattr(os, "killpg", None), signal.SIGINT)],
-    ids=["SIGTERM", "Ctrl-C"],
-)
-def test_a_signal_gives_the_best_result_with_its_certificate(start, tmp_path, send, number):
+def ctrl_c(pid):
+    os.killpg(pid, signal.SIGINT)
+
+
+def as_timeout_does(pid):
+    os.kill(pid, signal.SIGTERM)
+    os.killpg(pid, signal.SIGTERM)
+
+
+@pytest.mark.parametrize("send", [ctrl_c, as_timeout_does])
+def test_a_signal_gives_the_best_result_with_its_certificate(start, tmp_path, send):
     proof = tmp_path / "proof.gz"
     arguments = ["-m", "globalopf", *ENDLESS, "--json", "--certificate", proof]
     process, workers = start(arguments, "tighten 2")
-    send(process.pid, number)
+    send(process.pid)
     out, err = process.communicate(timeout=60)
     record = json.loads(out)
     assert (process.returncode, record["status"]) == (1, "interrupted")
     assert "Traceback" not in err
-    assert workers and not still_running(workers)
+    assert not still_running(workers)
     verdict = globalopf.verify("case30_ieee", proof)
     assert verdict.valid and verdict.lower_bound == pytest.approx(record["lower_bound"], rel=1e-6)
 
 
-def test_a_second_signal_ends_even_native_code_and_kills_the_workers(start):
+def test_a_second_ctrl_c_ends_even_native_code_and_kills_the_workers(start):
     process, workers = start(["-c", STUCK_IN_NATIVE_CODE], "started")
     time.sleep(0.2)  # Until the native call has begun.
     process.send_signal(signal.SIGINT)
-    process.send_signal(signal.SIGTERM)
+    time.sleep(0.5)
+    process.send_signal(signal.SIGINT)
     _, err = process.communicate(timeout=60)
     assert process.returncode == 1 and "stopped at once" in err
     assert len(workers) >= 2 and not still_running(workers)

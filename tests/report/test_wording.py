@@ -13,7 +13,7 @@ from globalopf.report.wording import bound_text, claim, cost_text, gap_text
         (-5.00000001, "-5.0000001"),
         (1200.0, "1,200"),
         (-0.0, "0"),
-        (-1.234567891e-9, "-1.2345679e-9"),
+        (-1.234567891e-9, "-1.24e-9"),
         (-math.inf, "-"),
     ],
 )

@@ -1,0 +1,83 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import nullcontext
+
+import pytest
+
+import globalopf
+from globalopf.cli import cluster, commands
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Start a Dask scheduler or worker as a process of its own."""
+    started = []
+
+    def start(role, *arguments):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, *arguments]
+        environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+        started.append(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def address_in(file):
+    for _ in range(600):
+        if file.exists() and file.read_text().endswith("}"):
+            return json.loads(file.read_text())["address"]
+        time.sleep(0.1)
+    pytest.fail("the scheduler did not start")
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_result(cli, launch, tmp_path, monkeypatch):
+    from distributed import Client
+
+    launch("scheduler", "--port", "0", "--scheduler-file", tmp_path / "scheduler.json")
+    address = address_in(tmp_path / "scheduler.json")
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster, "_PATIENCE_SECONDS", 1)
+        assert "has no workers" in cli("solve", "two_optima", "--scheduler", address).err
+    victim, _ = (launch("worker", address, "--no-nanny", "--nthreads", "1") for _ in range(2))
+
+    def kill_midway(moment):
+        if moment.phase == "tighten" and 0 < moment.done < moment.total:
+            victim.kill()
+
+    local = globalopf.solve("case14_ieee__sad", jobs=1).to_dict()
+    with Client(address, set_as_default=False) as observer:
+        observer.wait_for_workers(2, timeout=60)
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster, "__version__", "0.0.0")
+            refused = cli("solve", "two_optima", "--scheduler", address)
+            assert refused.code == 2 and "needs globalopf 0.0.0" in refused.err
+        monkeypatch.setattr(commands, "progress_display", lambda _: nullcontext(kill_midway))
+        ran = cli("solve", "case14_ieee__sad", "--scheduler", address, "--json")
+        (executed,) = observer.run(lambda dask_worker: dask_worker.state.executed_count).values()
+    remote = json.loads(ran.out)
+    assert ran.code == 0 and victim.poll() is not None and executed > 0
+    for key in ("status", "objective", "lower_bound", "nodes", "solution"):
+        assert remote[key] == local[key]
+
+
+def test_an_unreachable_scheduler_is_bad_input(cli, monkeypatch):
+    monkeypatch.setattr(cluster, "_PATIENCE_SECONDS", 0.2)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        ran = cli("bound", "two_optima", "--scheduler", f"127.0.0.1:{closed.getsockname()[1]}")
+    assert ran.code == 2 and "cannot reach a Dask scheduler" in ran.err
+
+
+def test_a_missing_package_is_named(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    ran = cli("tighten", "two_optima", "--scheduler", "unused")
+    assert ran.code == 2 and "pip install distributed" in ran.err
