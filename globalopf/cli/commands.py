@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import globalopf
 from globalopf.cli import summaries
 from globalopf.cli.cluster import on_scheduler
-from globalopf.cli.console import Exit, say, show
+from globalopf.cli.console import Exit, fitted, say, show
 from globalopf.cli.progress import progress_display
 from globalopf.errors import InputError
 from globalopf.io.atomic import check_writable
@@ -164,7 +164,7 @@ def _deliver(
     writers: _Writers | None = None,
 ) -> Exit:
     """Print the result, then write its files. One that fails costs none of the others."""
-    lines = [json.dumps(to_dict(), allow_nan=False)] if arguments.json else summary
+    lines = [json.dumps(to_dict(), allow_nan=False)] if arguments.json else fitted(summary)
     steps: list[Callable[[], Iterable[str] | None]] = [partial(show, lines)]
     for name, write in (writers or {}).items():
         if name in arguments:

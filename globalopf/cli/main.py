@@ -1,5 +1,7 @@
 """The entry point: arguments in, exit code out."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -25,6 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small and every core has a worker, so BLAS threads only get in the way.
     if not any(name in os.environ for name in _BLAS_THREADS):
         os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    # Collecting among the imports' objects, as they load and again at exit, frees nothing.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -47,7 +47,7 @@ def padded(values: Iterable[float]) -> tuple[float, float]:
     """Return a range with some room around the values, also if they are all the same."""
     ordered = sorted(values)
     low, high = ordered[0], ordered[-1]
-    room = max(0.06 * (high - low), 1e-6 * max(abs(low), abs(high), 1.0))
+    room = max(0.06 * (high - low), 1e-5 * max(abs(low), abs(high), 100.0))
     return low - room, high + room
 
 

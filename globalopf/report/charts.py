@@ -18,9 +18,12 @@ Series = list[tuple[float, float]]
 
 
 def bounds_chart(history: Sequence[Progress]) -> Markup | None:
-    """Draw the cost of the best dispatch and the lower bound, or nothing if neither is known."""
+    """Draw the cost of the best dispatch and the lower bound, if there is a course to show."""
     upper, lower = _series(history, "objective"), _series(history, "lower_bound")
-    if not upper and not lower:
+    if upper:  # Earlier bounds are crude, and would flatten the rest of the picture.
+        earlier = sum(seconds <= upper[0][0] for seconds, _ in lower)
+        lower = lower[max(earlier - 1, 0) :]
+    elif len(lower) < 2:
         return None
     frame = _time_frame(history, padded(value for _, value in upper + lower))
     parts = frame.axes("seconds", round_ticks(*frame.x_range), "cost", round_ticks(*frame.y_range))

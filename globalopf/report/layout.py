@@ -1,6 +1,5 @@
 """Places for the buses in a drawing. Case files hold no coordinates."""
 
-import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
@@ -14,6 +13,8 @@ _MOST_PIVOTS = 600
 
 def bus_places(network: Network) -> Floats:
     """Return a point for each bus, so that distances follow hop counts. The wide axis is first."""
+    import networkx as nx  # Slow to load, and most commands draw nothing.
+
     size, branches = len(network.buses), network.branches
     if size == 1:
         return np.zeros((1, 2))
