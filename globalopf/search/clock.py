@@ -22,6 +22,12 @@ class Stop:
     def __setstate__(self, state: dict[str, float | None]) -> None:
         self._deadline, self._interrupt = state["deadline"], threading.Event()
 
+    def sooner(self, seconds: float | None) -> "Stop":
+        """Return a stop with an earlier time limit, which shares this one's interrupt."""
+        early = Stop(seconds)
+        early._interrupt = self._interrupt
+        return early
+
     def interrupt(self) -> None:
         self._interrupt.set()
 
