@@ -10,7 +10,7 @@ from globalopf.conic.affine import Affine
 from globalopf.conic.backend import StopTest
 from globalopf.conic.compact import Compactor
 from globalopf.conic.restriction import Restriction
-from globalopf.conic.solver import Goal, Solver
+from globalopf.conic.solver import Goal, Solver, suited_to
 from globalopf.network.box import Box, Quantity
 
 import os
@@ -42,16 +42,17 @@ class Minima:
 
 def stakes(box: Box, targets: Targets) -> Stakes:
     """Linearise each target's objective, taking voltages as 1 where they only scale it."""
-    is_angle = box.locate(targets.slot)[0] == Quantity.ANGLE
-    lower, upper = box.lower[targets.slot], np.minimum(box.upper[targets.slot], 1e3)
+    quantity = box.locate(targets.slot)[0]
+    is_angle, is_made = quantity == Quantity.ANGLE, quantity >= Quantity.REAL_GENERATION
+    lower, upper = box.lower[targets.slot], np.minimum(box.upper[targets.slot], 1e9)
     pivot = np.where(targets.slot < box.bus_count, 0.0, targets.pivot)
     ends = np.stack([lower, upper])
     turned = np.sin(np.clip(ends - pivot, -np.pi / 2, np.pi / 2))
-    values = targets.side * np.where(is_angle, turned, ends**2 - pivot**2)
+    values = targets.side * np.where(is_angle, turned, np.where(is_made, ends, ends**2 - pivot**2))
     wide = targets.side == BOTH
     floor, ceiling = np.where(wide, -1.5, values.min(0)), np.where(wide, 0.0, values.max(0))
     # A wide range may shrink a hundredfold, and the accuracy must suit what is left of it.
-    span = np.minimum(ceiling - floor, np.where(wide, 0.01, 0.1))
+    span = np.minimum(ceiling - floor, np.where(wide, 0.01, np.where(is_made, 1.0, 0.1)))
     return Stakes(floor, ceiling, _ACCURACY * span + 1e-9)
 
 
@@ -60,7 +61,8 @@ def minimise_forms(
 ) -> Minima:
     """Bound each form from below, skipping those that an earlier solution shows to be stuck."""
     objectives = region.objectives(forms)
-    solver, compactor = Solver(solver_name, region.program, should_stop), Compactor(region.program)
+    solver = Solver(solver_name, suited_to(solver_name, region.program), should_stop)
+    compactor = Compactor(region.program)
     span = at_stake.ceiling - at_stake.floor
     stuck = at_stake.floor + _WORTHWHILE * span
     waiting = np.arange(len(forms))

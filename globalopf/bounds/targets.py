@@ -3,6 +3,7 @@
 Angles and ratios are not linear in the lifted variables. Each is measured from a *pivot*, a guess
 at the answer, and the nearer the guess the less is lost. With ``u = |V_i| |V_j|``:
 
+    generation side * the total at the bus
     voltage    side * w
     ratio      side * (w_i - pivot^2 w_j)  =  side * w_j (ratio^2 - pivot^2)
     angle      side * Im(W e^(-j pivot))   =  side * u sin(t - pivot)
@@ -43,8 +44,10 @@ def objectives(relaxation: Relaxation, targets: Targets) -> Affine:
     """Return each target's objective. None has a constant term."""
     lifted, side, pivot = relaxation.lifted, targets.side, targets.pivot
     quantity, owner = relaxation.box.locate(targets.slot)
-    kind = np.where(side == BOTH, len(Quantity), quantity)
-    voltage, angle, ratio, wide = (kind == each for each in range(len(Quantity) + 1))
+    is_made = quantity >= Quantity.REAL_GENERATION
+    kind = np.where(is_made, 4, np.where(side == BOTH, 3, quantity))
+    voltage, angle, ratio, wide, made = (kind == each for each in range(5))
+    generation = targets.slot[made] - relaxation.box.slots(Quantity.REAL_GENERATION).start
     first, second = lifted.w_first, lifted.w_second
     forms = stack(
         side[voltage] * lifted.w[owner[voltage]],
@@ -52,6 +55,7 @@ def objectives(relaxation: Relaxation, targets: Targets) -> Affine:
         side[ratio] * (first[owner[ratio]] - pivot[ratio] ** 2 * second[owner[ratio]]),
         (lifted.product[owner[wide]] * np.exp(-1j * pivot[wide])).real
         - 0.5 * (first[owner[wide]] + second[owner[wide]]),
+        side[made] * relaxation.generation[generation],
     )
     return forms[np.argsort(np.argsort(kind, kind="stable"))]
 
@@ -69,7 +73,7 @@ def implied_bounds(
     quantity, owner = box.locate(targets.slot)
     side, pivot, minima = targets.side, targets.pivot, np.clip(minima, -1e30, 1e30)
     lower, upper = box.lower[targets.slot], box.upper[targets.slot]
-    on_pair = quantity != Quantity.VOLTAGE
+    on_pair = (quantity == Quantity.ANGLE) | (quantity == Quantity.RATIO)
     first, second = owner.copy(), owner.copy()
     first[on_pair], second[on_pair] = problem.pairs.ends[owner[on_pair]].T
     is_angle = quantity == Quantity.ANGLE
@@ -82,6 +86,7 @@ def implied_bounds(
 
     square = side * level + np.where(on_pair, pivot**2, 0.0)
     root = np.where(square < 0.0, -1.0, np.sqrt(np.abs(square)))
+    root = np.where(quantity >= Quantity.REAL_GENERATION, side * level, root)
     cosine = level + (side == BOTH)
     opening = np.arccos(np.clip(cosine, -1.0, 1.0))
     arc = within_arc(

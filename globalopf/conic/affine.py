@@ -80,6 +80,10 @@ class Affine:
     def imag(self) -> "Affine":
         return Affine(self.column, self.coefficient.imag, self.constant.imag, self.magnitude)
 
+    @property
+    def conjugate(self) -> "Affine":
+        return Affine(self.column, self.coefficient.conj(), self.constant.conj(), self.magnitude)
+
     def with_magnitude(self, at_least: Floats) -> "Affine":
         """Account for cancellation that took place while the coefficients were computed."""
         magnitude = np.maximum(self.magnitude, at_least)

@@ -72,15 +72,14 @@ class Builder:
     def zero_sums(self, family: str, count: int, terms: Terms) -> None:
         self._add(_Kind.ZERO, family, count, 1, terms, True)
 
-    def nonnegative_sums(self, family: str, count: int, terms: Terms) -> None:
-        self._add(_Kind.NONNEGATIVE, family, count, 1, terms, True)
+    def nonnegative_sums(self, family: str, count: int, terms: Terms, useful: Bools | bool) -> None:
+        self._add(_Kind.NONNEGATIVE, family, count, 1, terms, useful)
 
     def zero(self, family: str, forms: Affine) -> None:
         self.zero_sums(family, len(forms), [(np.arange(len(forms)), forms)])
 
     def nonnegative(self, family: str, forms: Affine, useful: Bools | bool = True) -> None:
-        terms = [(np.arange(len(forms)), forms)]
-        self._add(_Kind.NONNEGATIVE, family, len(forms), 1, terms, useful)
+        self.nonnegative_sums(family, len(forms), [(np.arange(len(forms)), forms)], useful)
 
     def between(
         self, family: str, forms: Affine, lower: Floats, upper: Floats, useful: Bools | bool = True

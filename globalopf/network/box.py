@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -9,13 +10,20 @@ from globalopf.arrays import Floats, Ints
 
 
 class Quantity(IntEnum):
-    """What a box bounds: ``vm`` of each bus, then the others for each bus pair (i, j)."""
+    """What a box bounds, in this order, at each bus or for each bus pair (i, j)."""
 
     VOLTAGE = 0
     ANGLE = 1
     """``va[i] - va[j]``; ``network.angles`` says when that is taken modulo a turn."""
     RATIO = 2
     """``vm[i] / vm[j]``. Its upper bound is infinite if ``vm[j]`` may be zero."""
+    REAL_GENERATION = 3
+    """The sum over the bus's generators."""
+    REACTIVE_GENERATION = 4
+
+    @property
+    def is_of_pair(self) -> bool:
+        return self in (Quantity.ANGLE, Quantity.RATIO)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +36,20 @@ class Box:
 
     @property
     def pair_count(self) -> int:
-        return (len(self.lower) - self.bus_count) // (len(Quantity) - 1)
+        return (len(self.lower) - 3 * self.bus_count) // 2
+
+    @cached_property
+    def _starts(self) -> Ints:
+        sizes = [self.pair_count if each.is_of_pair else self.bus_count for each in Quantity]
+        return np.cumsum([0, *sizes])
 
     def slots(self, quantity: Quantity) -> slice:
-        if quantity is Quantity.VOLTAGE:
-            return slice(0, self.bus_count)
-        start = self.bus_count + (quantity - 1) * self.pair_count
-        return slice(start, start + self.pair_count)
+        return slice(*self._starts[quantity : quantity + 2].tolist())
 
     def locate(self, slots: Ints) -> tuple[Ints, Ints]:
         """Return each slot's quantity, and its bus or pair."""
-        block, pair = np.divmod(slots - self.bus_count, max(self.pair_count, 1))
-        is_bus = slots < self.bus_count
-        return np.where(is_bus, 0, block + 1), np.where(is_bus, slots, pair)
+        quantity = np.searchsorted(self._starts, slots, side="right") - 1
+        return quantity, slots - self._starts[quantity]
 
     def range(self, quantity: Quantity) -> tuple[Floats, Floats]:
         return self.lower[self.slots(quantity)], self.upper[self.slots(quantity)]

@@ -72,3 +72,20 @@ def _groups(graph: list[set[int]], buses: set[int], near: set[int], size: int) -
         groups.append(group)
         uncovered -= group
     return groups
+
+
+def with_stars(cliques: Cliques, bus_count: int, pairs: BusPairs, largest: int) -> Cliques:
+    """Add each bus with its neighbours, if they are at most ``largest``; keep the maximal sets."""
+    stars: list[set[int]] = [{bus} for bus in range(bus_count)]
+    for first, second in pairs.ends.tolist():
+        stars[first].add(second)
+        stars[second].add(first)
+    candidates = [*map(set, cliques), *(star for star in stars if 2 < len(star) <= largest)]
+    kept: list[set[int]] = []
+    containing: list[list[set[int]]] = [[] for _ in range(bus_count)]
+    for buses in sorted(candidates, key=len, reverse=True):
+        if not any(buses <= known for known in containing[min(buses)]):
+            kept.append(buses)
+            for bus in buses:
+                containing[bus].append(buses)
+    return tuple(tuple(sorted(buses)) for buses in kept)

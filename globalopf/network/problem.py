@@ -12,6 +12,8 @@ from globalopf.network.dispatch_bounds import finite_dispatch_bounds
 from globalopf.network.model import BranchEnds, Network, OperatingPoint
 from globalopf.network.pairs import BusPairs, bus_pairs
 
+_OUTWARD = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -32,21 +34,30 @@ class Problem:
         angle = point.va[pairs.first] - point.va[pairs.second]
         wrapped = pairs.shift + np.angle(np.exp(1j * (angle - pairs.shift)))
         ratio = point.vm[pairs.first] / np.maximum(point.vm[pairs.second], 1e-300)
-        return np.concatenate([point.vm, np.where(self.angle_is_limited, angle, wrapped), ratio])
+        angle = np.where(self.angle_is_limited, angle, wrapped)
+        return np.concatenate([point.vm, angle, ratio, bus_totals(self.network, point.dispatch)])
 
 
 def prepare(network: Network) -> Problem:
     buses, pairs = network.buses, bus_pairs(network)
     angle_min, angle_max, is_limited = angle_ranges(pairs)
     ratio_min, ratio_max = ratio_range(pairs, buses.vm_min, buses.vm_max)
+    low, high = dispatch = finite_dispatch_bounds(network)
+    made_min = bus_totals(network, low - _OUTWARD * np.abs(low))
+    made_max = bus_totals(network, high + _OUTWARD * np.abs(high))
     root = Box(
-        np.concatenate([buses.vm_min, angle_min, ratio_min]),
-        np.concatenate([buses.vm_max, angle_max, ratio_max]),
+        np.concatenate([buses.vm_min, angle_min, ratio_min, made_min]),
+        np.concatenate([buses.vm_max, angle_max, ratio_max, made_max]),
         len(buses),
     )
     cycles = short_cycles(len(buses), pairs, is_limited)
-    dispatch = finite_dispatch_bounds(network)
     return Problem(network, network.branches.ends(), pairs, is_limited, cycles, *dispatch, root)
+
+
+def bus_totals(network: Network, dispatch: Floats) -> Floats:
+    """Return each bus's total real generation, then each bus's reactive generation."""
+    count, buses = len(network.buses), network.generators.bus
+    return np.bincount(np.concatenate([buses, buses + count]), dispatch, 2 * count).astype(float)
 
 
 def ratio_range(pairs: BusPairs, vm_min: Floats, vm_max: Floats) -> tuple[Floats, Floats]:

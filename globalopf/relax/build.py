@@ -8,8 +8,8 @@ from globalopf.conic.builder import Builder, Names
 from globalopf.conic.program import Program
 from globalopf.network.box import Box
 from globalopf.network.problem import Problem
-from globalopf.relax import cuts, operation
-from globalopf.relax.blocks import psd_blocks
+from globalopf.relax import cuts, injections, operation
+from globalopf.relax.blocks import psd_blocks, voltage_products
 from globalopf.relax.cycle_sums import cycle_sums
 from globalopf.relax.hulls import hulls
 from globalopf.relax.lifted import Lifted, lift
@@ -21,6 +21,7 @@ class Relaxation:
     """A program that every AC-feasible point of ``box`` lifts into, at the same cost.
 
     ``buses`` holds the two buses, possibly the same, to which each variable belongs.
+    ``injected`` lists the buses that have injection cuts.
     """
 
     problem: Problem
@@ -31,6 +32,8 @@ class Relaxation:
     buses: Ints
     lifted: Lifted
     dispatch: Affine
+    generation: Affine
+    injected: Ints
 
 
 def relax(problem: Problem, box: Box, recipe: Recipe) -> Relaxation:
@@ -53,8 +56,12 @@ def relax(problem: Problem, box: Box, recipe: Recipe) -> Relaxation:
             cuts.angle_facets(builder, problem, box, lifted, sector, on_cycle)
         if recipe.hull != "none":
             hulls(builder, problem, box, lifted, recipe)
-    if recipe.cliques:
-        psd_blocks(builder, problem, box, lifted, recipe.cliques)
+    products = voltage_products(builder, problem, box, lifted, recipe.cliques)
+    psd_blocks(builder, products, recipe.cliques)
+    generation, injected = injections.bus_generation(problem, lifted, dispatch), problem.pairs.first[:0]
+    if recipe.facets:
+        injections.generation_limits(builder, problem, box, generation)
+        injected = injections.injection_cuts(builder, problem, box, lifted, products, generation)
 
     program, names = builder.finish(cost, problem.network.costs.constant)
-    return Relaxation(problem, box, recipe, program, names, builder.tags(), lifted, dispatch)
+    return Relaxation(problem, box, recipe, program, names, builder.tags(), lifted, dispatch, generation, injected)

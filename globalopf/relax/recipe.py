@@ -20,7 +20,10 @@ Rotation = float | tuple[float, ...] | Literal["all"]
 
 @dataclass(frozen=True)
 class Recipe:
-    """``hull`` names the paper's envelopes and hulls; ``facets`` adds their cheap projection."""
+    """``hull`` names the paper's envelopes and hulls; ``facets`` adds the search's own cuts.
+
+    Those are the hulls' cheap projection, and the cuts on voltage ratios and on injections.
+    """
 
     hull: Hull
     psi: Rotation = 0.0

@@ -24,11 +24,11 @@ def candidates(box: Box, values: Floats, importance: Floats, pseudo_costs: Float
     """
     width = np.where(np.isfinite(box.upper), box.upper - box.lower, 0.0)
     # What a pair's cuts lose grows with the squares of its two widths; the wider takes the blame.
-    squares = width[box.bus_count :].reshape(len(Quantity) - 1, -1) ** 2
-    share = np.concatenate(
-        [width[: box.bus_count] / (width[: box.bus_count] + 0.05), (squares / (squares.sum(0) + 1e-30)).ravel()]
-    )
-    score = (importance * share + 1e-4 * width / len(width)) * pseudo_costs * (width > NARROWEST)
+    angle, ratio = (width[box.slots(each)] ** 2 for each in (Quantity.ANGLE, Quantity.RATIO))
+    share = width / (width + 0.05)
+    share[box.slots(Quantity.ANGLE)] = angle / (angle + ratio + 1e-30)
+    share[box.slots(Quantity.RATIO)] = ratio / (angle + ratio + 1e-30)
+    score = (importance * share + 1e-4 * np.minimum(width, 1.0) / len(width)) * pseudo_costs * (width > NARROWEST)
     best = np.argsort(-score, kind="stable")[: int(E("CAND", 4))]
     best = best[score[best] > 0.0]
     middle = box.lower[best] + 0.5 * width[best]

@@ -18,8 +18,8 @@ _BOX_FAMILIES = ("lifted_cuts", "current_limits", "ratio_cuts", "angle_facets", 
 class Reading:
     """``values`` are the box's quantities at the relaxed point.
 
-    For each pair, ``violation`` is the power by which that point misses the AC equations, and
-    ``sensitivity`` the cost that the pair's cuts would add if the miss were removed.
+    For each pair, ``violation`` is the power by which that point misses the AC equations. For each
+    slot, ``sensitivity`` is the cost that the cuts built on it would add if they were exact.
     """
 
     values: Floats
@@ -46,7 +46,9 @@ def read(relaxation: Relaxation, x: Floats, multipliers: Floats) -> Reading:
         middle = 0.5 * (lower + upper)
         nearest = middle + np.angle(product * np.exp(-1j * middle))
         angle = np.where(upper - lower < 6.3, nearest, angle)
-    values = np.concatenate([vm, angle, vm[pairs.first] / vm[pairs.second]])
+    made = relaxation.generation.at(x)
+    values = np.concatenate([vm, angle, vm[pairs.first] / vm[pairs.second], made])
+    values = np.clip(values, box.lower, box.upper)
 
     magnitude = vm[pairs.first] * vm[pairs.second]
     sag = np.maximum(magnitude - np.abs(product), 0.0)
@@ -71,9 +73,24 @@ def read(relaxation: Relaxation, x: Floats, multipliers: Floats) -> Reading:
     reactance = cycles.total(1.0 / pairs.admittance[cycles.pair])
     circulation = np.bincount(cycles.pair, (excess / reactance)[cycles.cycle], len(pairs))
     import os
-    return Reading(
-        np.clip(values, box.lower, box.upper),
-        relaxation.dispatch.at(x),
-        2.0 * pairs.admittance * sag + float(os.environ.get("CIRC", 0.1)) * circulation,
-        sensitivity,
-    )
+    violation = 2.0 * pairs.admittance * sag + float(os.environ.get("CIRC", 0.1)) * circulation
+    at_voltage, at_generation = _injection_sensitivity(relaxation, values, multipliers)
+    sensitivity = np.concatenate([at_voltage, sensitivity, sensitivity, at_generation])
+    return Reading(values, relaxation.dispatch.at(x), violation, sensitivity)
+
+
+def _injection_sensitivity(
+    relaxation: Relaxation, values: Floats, multipliers: Floats
+) -> tuple[Floats, Floats]:
+    """Price what each secant of the injection cuts gives away, for voltages and for generation."""
+    box, count = relaxation.box, relaxation.box.bus_count
+    price = np.zeros(count)
+    for family, rows in relaxation.names.rows:
+        if family == "injection_cuts":
+            price[relaxation.injected] += multipliers[rows]
+    made = slice(box.slots(Quantity.REAL_GENERATION).start, None)
+    demand = relaxation.problem.network.buses.demand
+    power = values[made][:count] + 1j * values[made][count:] - demand
+    voltage_room = 4.0 * (box.vm_max - values[:count]) * (values[:count] - box.vm_min)
+    made_room = (box.upper[made] - values[made]) * (values[made] - box.lower[made])
+    return price * np.abs(power) ** 2 * voltage_room, np.tile(price, 2) * made_room

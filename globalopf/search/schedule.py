@@ -6,6 +6,7 @@ import numpy as np
 
 from globalopf.arrays import Floats, Ints
 from globalopf.network.box import Box
+from globalopf.search.selection import NARROWEST
 import os
 E=lambda k,d: float(os.environ.get(k,d))
 
@@ -39,8 +40,10 @@ def choose_slots(schedule: Schedule, box: Box, importance: Floats) -> tuple[Sche
     """Return the slots to tighten next, most urgent first."""
     credit = schedule.credit + (importance + E("BASE", 0.02) / len(importance)) ** E("GAMMA", 0.5)
     priority = credit * (schedule.success + E("EPS", 0.05))
+    is_open = (box.upper - box.lower > NARROWEST) & np.isfinite(box.upper)
+    priority *= is_open
     count = int(max(E("MINS", 16), E("SHARE", 2.5) * box.bus_count / schedule.size * E("PER", 10)))
-    count = min(count, max(int(0.3 * len(credit)), 16))
+    count = min(count, max(int(0.3 * is_open.sum()), 16), int(is_open.sum()))
     slots = np.argsort(-priority, kind="stable")[:count]
     credit[slots] = 0.0
     return replace(schedule, credit=credit), slots

@@ -21,17 +21,21 @@ _TARGETS_A_JOB = 16
 
 def importance(problem: Problem, reading: Reading) -> Floats:
     """Return, for each slot, its share of the blame for the gap."""
-    shares = [each / (each.sum() + 1e-12) for each in (reading.violation, reading.sensitivity)]
-    of_pair = (1-E("SENS",.5))*shares[0] + E("SENS",.5)*shares[1]
     of_bus = np.zeros(problem.root.bus_count)
-    np.maximum.at(of_bus, problem.pairs.ends.ravel(), np.repeat(of_pair, 2))
-    return np.concatenate([E("VOLT",.5) * of_bus, *[of_pair] * (len(Quantity) - 1)])
+    np.maximum.at(of_bus, problem.pairs.ends.ravel(), np.repeat(reading.violation, 2))
+    generates = np.greater(*(each[-2 * len(of_bus) :] for each in (problem.root.upper, problem.root.lower)))
+    violation = np.concatenate(
+        [E("VOLT",.5) * of_bus, reading.violation, reading.violation, E("GEN",.5) * np.tile(of_bus, 2) * generates]
+    )
+    shares = [each / (each.sum() + 1e-12) for each in (violation, reading.sensitivity)]
+    blame: Floats = (1-E("SENS",.5))*shares[0] + E("SENS",.5)*shares[1]
+    return blame
 
 
 def slot_buses(problem: Problem) -> Ints:
     """Return the two buses, possibly the same, to which each slot belongs."""
     buses = np.repeat(np.arange(problem.root.bus_count), 2).reshape(-1, 2)
-    return np.concatenate([buses, *[problem.pairs.ends] * (len(Quantity) - 1)])
+    return np.concatenate([problem.pairs.ends if each.is_of_pair else buses for each in Quantity])
 
 
 def targets_of(box: Box, slots: Ints, values: Floats) -> Targets:

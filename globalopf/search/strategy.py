@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from globalopf.network.cliques import chordal_cliques
+from globalopf.network.cliques import chordal_cliques, with_stars
 from globalopf.network.problem import Problem
 from globalopf.relax.recipe import DEFAULT_PSI_DEG, DEFAULT_RELAXATION, Recipe, Rotation, named_recipe
 from globalopf.search.options import SearchOptions
@@ -28,6 +28,9 @@ def search_recipe(problem: Problem, options: SearchOptions) -> Recipe:
     """
     recipe = replace(named_recipe(problem, options.relaxation, rotation(options.psi)), facets=True)
     if E("K", 0): recipe = replace(recipe, cliques=chordal_cliques(problem.root.bus_count, problem.pairs, int(E("K", 0))) if E("K",0)>2 else ())
+    if recipe.cliques:
+        stars = with_stars(recipe.cliques, problem.root.bus_count, problem.pairs, int(E("STAR", 7)))
+        recipe = replace(recipe, cliques=stars)
     if options.relaxation == DEFAULT_RELAXATION and options.psi is None:
         return replace(recipe, hull="none")
     return recipe
