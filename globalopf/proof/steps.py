@@ -103,4 +103,5 @@ class Conclusion:
     point: OperatingPoint | None
 
 
-Step = Propagated | Bounded | Tightened | Branched | Leaf | Marked | Restarted | Conclusion
+Inference = Propagated | Bounded | Tightened | Branched | Leaf | Marked | Restarted
+Step = Inference | Conclusion

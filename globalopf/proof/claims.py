@@ -1,0 +1,123 @@
+"""The check of each claim that a step makes about one box. A false one raises ``Rejected``."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from globalopf.arrays import Floats, Ints
+from globalopf.bounds.narrowing import Narrowing
+from globalopf.bounds.regions import regional_program
+from globalopf.bounds.targets import BOTH, LOWER, UPPER, Targets, implied_box, objectives
+from globalopf.conic.program import Program
+from globalopf.conic.restriction import Cutoff
+from globalopf.conic.safe import DualBound, refutation, safe_bound
+from globalopf.network.box import Box, Quantity
+from globalopf.network.problem import Problem
+from globalopf.proof.records import Rejected, require
+from globalopf.proof.steps import Bounded, RegionDuals, Tightened
+from globalopf.relax.build import Relaxation, relax
+
+# The allowances for rounding are worked out for numbers of ordinary size.
+_LARGEST_PSI = 4.0 * math.pi
+_LARGEST_PIVOT = 1e12
+_LARGEST_CLIQUE = 128
+
+
+@dataclass(frozen=True, eq=False)
+class ProvenBound:
+    """A ``Bounded`` step that holds, with what was built to check it."""
+
+    step: Bounded
+    relaxation: Relaxation
+    proof: DualBound
+
+
+def check_bound(problem: Problem, box: Box, step: Bounded) -> ProvenBound:
+    require(not box.is_empty, "its box is empty")
+    _check_recipe(problem, step)
+    relaxation = relax(problem, box, step.recipe)
+    _check_dual(relaxation.program, step.dual)
+    if step.bound == math.inf:
+        proof = refutation(relaxation.program, step.dual)
+        require(proof.value > 0.0, "its ray does not prove infeasibility")
+    else:
+        proof = safe_bound(relaxation.program, step.dual)
+        cause = f"it claims the bound {step.bound!r}, but its dual proves {proof.value!r}"
+        require(step.bound <= proof.value, cause)
+    return ProvenBound(step, relaxation, proof)
+
+
+def check_tightening(basis: ProvenBound, step: Tightened) -> Box:
+    """Return the narrowed box."""
+    relaxation, cutoff = basis.relaxation, None
+    if math.isfinite(step.cutoff):
+        require(math.isfinite(basis.step.bound), "its cutoff rests on no finite bound")
+        cutoff = Cutoff(step.cutoff, basis.step.bound, basis.proof)
+    proven = relaxation.box
+    for region in step.regions:
+        implied = implied_box(relaxation, region.targets, _minima(relaxation, region, cutoff))
+        proven = proven.narrowed(slice(None), implied.lower, implied.upper)
+    return check_narrowing(relaxation.box, proven, step.narrowing)
+
+
+def check_narrowing(box: Box, proven: Box, narrowing: Narrowing) -> Box:
+    """Return the claimed box, which must hold the proven one.
+
+    Going on from the claim gives every machine the same boxes to the last bit.
+    """
+    _check_indices(narrowing.slots, len(box.lower), "slot")
+    claimed = narrowing.apply(box)
+    holds = (claimed.lower <= proven.lower) & (claimed.upper >= proven.upper)
+    if not (proven.is_empty or holds.all()):
+        slot = np.flatnonzero(~holds)[:1]
+        quantity = Quantity(box.locate(slot)[0].item()).name.lower()
+        said, shown = (
+            [each.lower[slot].item(), each.upper[slot].item()] for each in (claimed, proven)
+        )
+        raise Rejected(f"it narrows slot {slot[0]} ({quantity}) to {said}, but proves {shown}")
+    return claimed
+
+
+def _minima(relaxation: Relaxation, region: RegionDuals, cutoff: Cutoff | None) -> Floats:
+    _check_indices(region.core, relaxation.box.bus_count, "bus")
+    _check_targets(relaxation.box, region.targets)
+    part = regional_program(relaxation, region.core, cutoff)
+    for dual in region.duals:
+        _check_dual(part.program, dual)
+    try:
+        rows = part.objectives(objectives(relaxation, region.targets))
+    except ValueError:
+        raise Rejected("a target lies outside its region") from None
+    pairs = zip(region.duals, rows, strict=True)
+    return np.array([safe_bound(part.program, dual, row).value for dual, row in pairs])
+
+
+def _check_targets(box: Box, targets: Targets) -> None:
+    _check_indices(targets.slot, len(box.lower), "slot")
+    side, is_angle = targets.side, box.locate(targets.slot)[0] == Quantity.ANGLE
+    is_known = (side == LOWER) | (side == UPPER) | ((side == BOTH) & is_angle)
+    require(is_known.all(), "a target has no such side")
+    require(np.all(np.abs(targets.pivot) <= _LARGEST_PIVOT), "a pivot is out of range")
+
+
+def _check_recipe(problem: Problem, step: Bounded) -> None:
+    psi, cliques = step.recipe.psi, step.recipe.cliques
+    if psi != "all":
+        fits = not isinstance(psi, tuple) or len(psi) == len(problem.pairs)
+        require(fits and np.all(np.abs(psi) <= _LARGEST_PSI), "its psi is out of range")
+    # Checked before anything is built, so that a short file cannot ask for a huge program.
+    require(sum(len(each) ** 2 for each in cliques) <= len(step.dual), "its dual is too short")
+    for clique in cliques:
+        is_set = len(set(clique)) == len(clique) <= _LARGEST_CLIQUE
+        is_inside = min(clique) >= 0 and max(clique) < problem.root.bus_count
+        require(is_set and is_inside, "a clique is too large, or is no set of buses")
+
+
+def _check_dual(program: Program, dual: Floats) -> None:
+    rows = len(program.constant)
+    require(len(dual) == rows, f"a dual has {len(dual)} entries for {rows} rows")
+
+
+def _check_indices(indices: Ints, count: int, name: str) -> None:
+    require(np.all((indices >= 0) & (indices < count)), f"it names a {name} that does not exist")

@@ -1,0 +1,62 @@
+"""The container of certificates and checkpoints: a signature, then checksummed frames."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+from globalopf.errors import InputError
+from globalopf.proof.records import MAX_RECORD_BYTES, require
+
+VERSION = 1
+"""Duals are stored row by row, so any change to the rows of a relaxation needs a new version."""
+
+Kind = Literal["certificate", "checkpoint"]
+_SIGNATURE = struct.Struct("<24sI")
+_PREFIX = struct.Struct("<II")
+
+
+def signature(kind: Kind) -> bytes:
+    return _SIGNATURE.pack(f"globalopf {kind}\n".encode(), VERSION)
+
+
+def frame(packed: bytes) -> bytes:
+    return _PREFIX.pack(len(packed), zlib.crc32(packed)) + packed
+
+
+@contextmanager
+def reading(path: Path, kind: Kind) -> Iterator[Iterator[bytes]]:
+    """Yield the file's packed records. A damaged frame raises ``Rejected`` when it is reached."""
+    try:
+        with path.open("rb") as file:
+            _check_signature(file.read(_SIGNATURE.size), path, kind)
+            yield _frames(file)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+
+
+def _check_signature(start: bytes, path: Path, kind: Kind) -> None:
+    if start and signature(kind).startswith(start):
+        return  # If it ends here, it is one of ours cut short.
+    other: Kind = "checkpoint" if kind == "certificate" else "certificate"
+    if start[:-4] == signature(other)[:-4]:
+        raise InputError(f"{path} is a {other}, not a {kind}")
+    if start[:-4] != signature(kind)[:-4]:
+        raise InputError(f"{path} is not a globalopf {kind}")
+    raise InputError(
+        f"{path} has format version {_SIGNATURE.unpack(start)[1]}, and this globalopf reads "
+        f"version {VERSION}; use the release that wrote it"
+    )
+
+
+def _frames(file: BinaryIO) -> Iterator[bytes]:
+    while prefix := file.read(_PREFIX.size):
+        require(len(prefix) == _PREFIX.size, "the file is truncated")
+        length, checksum = _PREFIX.unpack(prefix)
+        require(length <= MAX_RECORD_BYTES, "the file is damaged (a frame is too long)")
+        packed = file.read(length)
+        require(len(packed) == length, "the file is truncated")
+        require(zlib.crc32(packed) == checksum, "the file is damaged (a checksum is wrong)")
+        yield packed

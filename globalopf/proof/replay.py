@@ -1,0 +1,100 @@
+"""Replays a certificate: every step is checked anew against the case, and no solver is run."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from globalopf.network.check import violations
+from globalopf.network.model import Network, OperatingPoint
+from globalopf.network.problem import prepare
+from globalopf.proof.codec import decode, kind_of
+from globalopf.proof.frames import reading
+from globalopf.proof.header import check_header
+from globalopf.proof.ledger import Ledger
+from globalopf.proof.records import Record, Rejected, require
+from globalopf.proof.steps import Conclusion
+
+_STATUSES = ("optimal", "infeasible", "time_limit", "node_limit", "interrupted", "stalled")
+_ZERO_COST = 1e-4
+"""Below this cost a gap is absolute, as in the search."""
+_COST_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a valid certificate proves, or else the ``reason``, which names the step that failed.
+
+    ``lower_bound`` is None unless it is finite.
+    """
+
+    valid: bool
+    status: str | None = None
+    lower_bound: float | None = None
+    objective: float | None = None
+    reason: str | None = None
+
+
+def replay(network: Network, path: Path) -> Verdict:
+    """Raise ``InputError`` only if the file is unreadable, or no certificate of this version."""
+    # Numbers from the file may overflow. No check passes on a NaN, so that needs no warning.
+    with reading(path, "certificate") as records, np.errstate(all="ignore"):
+        place = "header"
+        try:
+            check_header(_next(records), network)
+            ledger, number = Ledger(prepare(network)), 0
+            while True:
+                number += 1
+                place = f"step {number}"
+                step = decode(_next(records))
+                node = f", node {step.node}" if hasattr(step, "node") else ""
+                place += f" ({kind_of(step)}{node})"
+                if isinstance(step, Conclusion):
+                    require(next(records, None) is None, "the file goes on after it")
+                    return _verdict(network, step, ledger.proven_bound())
+                ledger.apply(step)
+        except Rejected as error:
+            return Verdict(False, reason=f"{place}: {error}")
+
+
+def _next(records: Iterator[bytes]) -> Record:
+    packed = next(records, None)
+    if packed is None:
+        raise Rejected("the file is truncated")
+    return Record(packed)
+
+
+def _verdict(network: Network, claim: Conclusion, proven: float) -> Verdict:
+    bound, cost = claim.lower_bound, None
+    require(claim.status in _STATUSES, "its status is of no known kind")
+    require(bound <= proven, f"it claims the bound {bound!r}, but the leaves prove {proven!r}")
+    require((claim.status == "infeasible") == (bound == math.inf), "its status belies its bound")
+    require(0.0 <= claim.gap_target < 1.0, "its gap is no fraction below 1")
+    is_closed = False
+    if claim.point is not None and claim.objective is not None:
+        cost = _feasible_cost(network, claim.point)
+        scale = abs(cost) if abs(cost) >= _ZERO_COST else 1.0
+        slack = _COST_ROUNDING * max(scale, 1.0)
+        cause = f"it claims the cost {claim.objective!r}, but its solution costs {cost!r}"
+        require(abs(claim.objective - cost) <= slack, cause)
+        require(bound <= claim.objective, "its bound is above the cost of its own solution")
+        is_closed = cost - bound <= claim.gap_target * scale + slack
+        bound = min(bound, cost)
+    require(is_closed or claim.status != "optimal", "it says optimal, but its gap is not closed")
+    return Verdict(True, claim.status, bound if math.isfinite(bound) else None, cost)
+
+
+def _feasible_cost(network: Network, point: OperatingPoint) -> float:
+    fits = len(point.vm) == len(point.va) == len(network.buses)
+    require(
+        fits and len(point.dispatch) == len(network.generators.lower), "its solution does not fit"
+    )
+    for worst in violations(network, point)[:1]:
+        raise Rejected(
+            f"its solution misses the {worst.kind} at {worst.element} by {worst.amount:.1e}"
+        )
+    cost = network.costs.of(point.dispatch)
+    require(math.isfinite(cost), "its solution has no finite cost")
+    return cost
