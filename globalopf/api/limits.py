@@ -42,10 +42,10 @@ def with_limits(
     angles, so they would cut off a solution that winds around a ring.
     """
     bus, branch = network.case.bus.copy(), network.case.branch.copy()
-    cells = np.ix_(network.buses.row, [col.VMIN, col.VMAX])
+    cells = network.buses.row[:, None], [col.VMIN, col.VMAX]
     bus[cells] = _narrowed(bus[cells], [(b.vm_min, b.vm_max) for b in buses], _VM_DECIMALS)
 
-    cells = np.ix_(network.branches.row, [col.ANGMIN, col.ANGMAX])
+    cells = network.branches.row[:, None], [col.ANGMIN, col.ANGMAX]
     is_limit = np.isfinite([network.branches.angle_min, network.branches.angle_max]).T
     stated = np.where(is_limit, branch[cells], [-np.inf, np.inf])
     proven = [

@@ -42,7 +42,7 @@ class FlowBounds:
 
 @dataclass(frozen=True)
 class Round:
-    """The mean ranges that a round of tightening left."""
+    """The mean ranges that a round of tightening left, and the seconds since the first began."""
 
     round: int
     mean_vm_range: float
