@@ -1,7 +1,7 @@
 """Solve a program with one of the back ends, and keep only what can be proven."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -79,6 +79,15 @@ class Solver:
                 factor = 4.0 * (1.0 + np.abs(goal.objective) @ original.reach) / margin
         dual = program.dual(proposal.multipliers, factor)
         return Answer(program.point(proposal.point), dual, proposal.is_accurate)
+
+
+def suited_to(name: str, program: Program) -> Program:
+    """Let a back end that has no PSD cones skip the blocks, whose multipliers then stay zero."""
+    if name != "gurobi":
+        return program
+    useful = program.useful.copy()
+    useful[program.cones.first_hermitian :] = False
+    return replace(program, useful=useful)
 
 
 def _open(name: str, program: Scaled, should_stop: StopTest) -> Backend:
