@@ -1,10 +1,12 @@
 """When a run must stop, and where its time went."""
 
+import math
 import signal
+import socket
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
@@ -13,19 +15,17 @@ class Stop:
     """Says whether to stop. A copy sent to another process knows only the time that is left."""
 
     def __init__(self, seconds: float | None) -> None:
-        self._deadline = None if seconds is None else time.time() + seconds
+        self._deadline = time.monotonic() + (math.inf if seconds is None else seconds)
         self._interrupt = threading.Event()
 
-    def __getstate__(self) -> dict[str, float | None]:
-        return {"deadline": self._deadline}
-
-    def __setstate__(self, state: dict[str, float | None]) -> None:
-        self._deadline, self._interrupt = state["deadline"], threading.Event()
+    def __reduce__(self) -> tuple[Callable[..., "Stop"], tuple[float, str, float]]:
+        left = 0.0 if self.is_interrupted else self._deadline - time.monotonic()
+        return _received, (left, socket.gethostname(), time.time())
 
     def sooner(self, seconds: float | None) -> "Stop":
         """Return a stop with an earlier time limit, which shares this one's interrupt."""
         early = Stop(seconds)
-        early._interrupt = self._interrupt
+        early._deadline, early._interrupt = min(early._deadline, self._deadline), self._interrupt
         return early
 
     def interrupt(self) -> None:
@@ -65,7 +65,13 @@ class Stop:
         return self._interrupt.is_set()
 
     def __call__(self) -> bool:
-        return self.is_interrupted or (self._deadline is not None and time.time() >= self._deadline)
+        return self.is_interrupted or time.monotonic() >= self._deadline
+
+
+def _received(left: float, host: str, sent: float) -> Stop:
+    """Time spent in a queue counts only on the sender's machine: other clocks may be set apart."""
+    waited = max(time.time() - sent, 0.0) if host == socket.gethostname() else 0.0
+    return Stop(left - waited)
 
 
 class Stopwatch:

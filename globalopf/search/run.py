@@ -30,6 +30,8 @@ import os
 E=lambda k,d: float(os.environ.get(k,d))
 
 _SHORT_LIMIT = 60.0
+_MOST_BLIND_STEPS = 20
+"""After this many steps in a row with no usable bound, the back end is taken to be broken."""
 _SMALL_NETWORK, _LARGE_NETWORK = 30, 400
 
 
@@ -43,6 +45,7 @@ def search(
         run = _Search(problem, options, journal, workers, watch, stop, progress)
         with stop.on_interrupt():
             run.root()
+            journal.checkpoint(run.tree.state)
             while run.step():
                 journal.checkpoint(run.tree.state)
             journal.checkpoint(run.tree.state, force=True)
@@ -59,7 +62,7 @@ def search(
                 )
             )
     failures = [f"a subproblem was skipped: {cause}" for cause in dict.fromkeys(workers.failures)]
-    return replace(outcome, warnings=(*journal.warnings, *failures), seconds=watch.seconds)
+    return replace(outcome, warnings=(*outcome.warnings, *journal.warnings, *failures), seconds=watch.seconds)
 
 
 class _Search:
@@ -80,7 +83,7 @@ class _Search:
             problem, options, self.tree, workers, stop, self._monitor.report, journal.is_recording
         )
         self._last_root: Node | None = None
-        self._steps = 0
+        self._steps = self._blind_steps = 0
 
     def root(self) -> None:
         """Get a bound at once, then a first solution and the root's bound side by side."""
@@ -109,13 +112,16 @@ class _Search:
         self._monitor.report()
         if not state.open or state.bound >= tree.target or self._stop():
             return False
-        self._steps += 1
+        self._blind_steps = 0 if tree.usable_bounds else self._blind_steps + 1
+        if self._blind_steps > _MOST_BLIND_STEPS:
+            return False
+        self._steps, tree.usable_bounds = self._steps + 1, 0
         batch = heapq.nsmallest(self._batch_size(), state.open.values(), key=_urgency)
         ready = [node for node in batch if node.evaluation is not None]
         stalled = [node for node in ready if is_stalled(node.schedule)]
         active = [node for node in ready if node not in stalled]
         if limit is not None and stalled:
-            stalled = stalled[: (limit - state.nodes) // 2]
+            stalled = stalled[: max(limit - state.nodes, 0) // 2]
             if not stalled and not active:
                 return False
         starts = self._starts(batch[0])
@@ -174,6 +180,7 @@ class _Search:
             local_optima=tuple(state.local_optima),
             box=self._root_box(),
             conflicts=self._conflicts() if status is Status.INFEASIBLE else (),
+            warnings=("the conic solver kept failing",) * (self._blind_steps > _MOST_BLIND_STEPS),
         )
 
     def _status(self, bound: float, gap: float | None) -> Status:
@@ -183,7 +190,7 @@ class _Search:
             return Status.OPTIMAL
         if self._stop.is_interrupted:
             return Status.INTERRUPTED
-        if not self.tree.state.open:
+        if not self.tree.state.open or self._blind_steps > _MOST_BLIND_STEPS:
             return Status.STALLED
         return Status.TIME_LIMIT if self._stop() else Status.NODE_LIMIT
 

@@ -14,7 +14,7 @@ from globalopf.search.branching import Split
 from globalopf.search.jobs import Evaluation, Tightening
 from globalopf.search.journal import Journal
 from globalopf.search.multistart import distinct
-from globalopf.search.outcome import cost_scale
+from globalopf.search.outcome import cost_scale, relative_gap
 from globalopf.search.schedule import Schedule, after_branching, first_schedule
 from globalopf.search.state import Node, State
 
@@ -25,9 +25,9 @@ class Tree:
         root = Node(0, problem.root, first_schedule(problem.root))
         slots = len(problem.root.lower)
         self.state = journal.resumed() or State({0: root}, root, root.box, np.ones(slots), gap)
-        if gap < self.state.gap_target:
+        self.usable_bounds = 0
+        if self._is_capped():
             self._restart()
-        self.state.gap_target = gap
 
     @property
     def target(self) -> float:
@@ -53,14 +53,15 @@ class Tree:
             self._journal.record(step)
         box, bound = evaluation.narrowing.apply(node.box), max(node.bound, evaluation.bound)
         self.state.work += evaluation.work
+        # A back end that fails gives the dual zero.
+        self.usable_bounds += evaluation.dual is None or bool(evaluation.dual.any())
         return self.put(replace(node, box=box, bound=bound, evaluation=evaluation))
 
     def tighten(self, node: Node, cutoff: float, results: Sequence[Tightening]) -> Node:
         """Take in a round's regions, which were built on the node's latest evaluation."""
         best = self.state.incumbent
-        if node.id == 0 and best is not None and cutoff < best.cost <= node.cutoff:
-            self.state.marked = replace(node, evaluation=None)
-            self._journal.record(steps.Marked(node.id))
+        if best is not None and cutoff < best.cost:
+            self._mark(node)
         proven = node.box
         for result in results:
             proven = proven.narrowed(slice(None), result.box.lower, result.box.upper)
@@ -76,6 +77,7 @@ class Tree:
         return self.put(replace(node, box=box, bound=bound, cutoff=cutoff, evaluation=None))
 
     def branch(self, node: Node, split: Split) -> list[Node]:
+        self._mark(node)
         state = self.state
         ids = state.next_id, state.next_id + 1
         state.next_id += 2
@@ -96,6 +98,7 @@ class Tree:
         return node
 
     def close(self, node: Node) -> None:
+        self._mark(node)
         self._journal.record(steps.Leaf(node.id, node.value))
         self.state.closed_bound = min(self.state.closed_bound, node.value)
         del self.state.open[node.id]
@@ -108,6 +111,21 @@ class Tree:
     def close_all(self) -> None:
         for node in list(self.state.open.values()):
             self.close(node)
+
+    def _mark(self, node: Node) -> None:
+        """Remember the root for a restart, while its cutoffs are still good for any gap."""
+        best = self.state.incumbent
+        if node.id == 0 and (best is None or best.cost <= node.cutoff):
+            self.state.marked = replace(node, evaluation=None)
+            self._journal.record(steps.Marked(node.id))
+
+    def _is_capped(self) -> bool:
+        """Whether the leaves and cutoffs of a resumed tree keep it from ever closing the gap."""
+        state, best = self.state, self.state.incumbent
+        cap = min([state.closed_bound, *(node.cutoff for node in state.open.values())])
+        if best is None:
+            return cap < math.inf
+        return relative_gap(best.cost, max(cap, state.earlier_bound)) > state.gap_target
 
     def _restart(self) -> None:
         self.close_all()

@@ -1,20 +1,19 @@
-"""Runs independent jobs through joblib, so that a failure or a slow job never holds up a run."""
+"""Runs independent jobs side by side, so that a failure or a slow job never holds up a run."""
 
 import math
-import os
 import queue
-import signal
-import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
-from joblib.externals.loky import get_reusable_executor
 from joblib.parallel import LokyBackend, get_active_backend
 
 from globalopf.errors import GlobalOpfError
+from globalopf.search import pools
 from globalopf.search.clock import Stop
 
 _Result = TypeVar("_Result")
@@ -25,8 +24,18 @@ _WORK_BEFORE_PROCESSES = 2.4e10
 threads. This work, divided by the number of workers squared, is when processes take over."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Report:
+    index: int
+    result: Any = None
+    failure: GlobalOpfError | str | None = None
+
+
 class Workers:
-    """A pool for one run. An enclosing ``joblib.parallel_config`` picks its back end, if any."""
+    """A pool for one run. An enclosing ``joblib.parallel_config`` picks its back end, if any.
+
+    ``failures`` holds the cause of each job that was lost.
+    """
 
     def __init__(self, jobs: int | None, stop: Stop) -> None:
         backend, configured = get_active_backend()
@@ -35,15 +44,17 @@ class Workers:
         self.count: int = max(joblib.effective_n_jobs(self._jobs), 1)
         self._stop = stop
         self._work = 0.0
-        self._has_processes = False
+        self._may_spawn = self.count > 1
+        self._processes: pools.Processes | None = None
         self.failures: list[str] = []
 
     def __enter__(self) -> "Workers":
         return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._has_processes:
-            get_reusable_executor(reuse=True).shutdown(wait=True, kill_workers=True)
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if error_type is not None:
+            self._stop.interrupt()  # Threads cannot be killed, only asked.
+        self._kill_processes()
 
     def run(
         self,
@@ -56,98 +67,72 @@ class Workers:
         ``work`` estimates their total. ``on_wait`` is told how many are done, now and then.
         """
         self._work += work
+        calls = [partial(_guarded, index, job, self._stop) for index, job in enumerate(jobs)]
         results: dict[int, _Result | None] = {}
         # After a worker dies its jobs are run again; then one by one, to find the one at fault.
         for _ in range(2):
-            if left := [index for index in range(len(jobs)) if index not in results]:
-                self._attempt(jobs, left, results, on_wait)
-        for index in range(len(jobs)):
-            if index not in results:
-                self._attempt(jobs, [index], results, on_wait)
+            left = [call for index, call in enumerate(calls) if index not in results]
+            self._attempt(left, results, on_wait)
+        for index, call in enumerate(calls):
+            error = None if index in results else self._attempt([call], results, on_wait)
+            if error is not None and not self._stop():
+                died = isinstance(error, BrokenExecutor)
+                self.failures.append("a worker died" if died else repr(error))
         return [results.get(index) for index in range(len(jobs))]
 
     def _attempt(
-        self,
-        jobs: Sequence[Callable[[], _Result]],
-        chosen: list[int],
-        results: dict[int, _Result | None],
-        on_wait: Callable[[int], None],
-    ) -> None:
-        if self._stop():
-            return
-        inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        calls = [joblib.delayed(_guarded)(index, jobs[index]) for index in chosen]
-        # joblib blocks, so another thread waits on it and this one stays free to stop on time.
-        threading.Thread(target=_collect, args=(self._pool(), calls, inbox), daemon=True).start()
-        give_up = math.inf
-        while time.monotonic() < give_up:
+        self, calls: pools.Calls, results: dict[int, _Result | None], on_wait: Callable[[int], None]
+    ) -> object:
+        """Take in what the calls report; return the pool's own error, if there was one."""
+        if not calls or self._stop():
+            return None
+        inbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._start(calls, inbox.put)
+        awaited, give_up, error = len(calls), math.inf, None
+        while awaited and time.monotonic() < give_up:
             if give_up == math.inf and self._stop():
                 give_up = time.monotonic() + _GRACE
             on_wait(len(results))
             try:
                 message = inbox.get(timeout=0.1)
             except queue.Empty:
+                if self._processes is not None and self._processes.is_broken:
+                    self._kill_processes()
                 continue
-            if message is None:
-                return
-            index, result, failure = message
-            if isinstance(failure, GlobalOpfError):
-                self._stop.interrupt()
-                raise failure
-            if failure is not None:
-                self.failures.append(failure)
-            if index is not None:
-                results[index] = result
+            awaited -= 1
+            if not isinstance(message, _Report):
+                error = message
+            elif isinstance(message.failure, GlobalOpfError):
+                raise message.failure
+            else:
+                results[message.index] = message.result
+                self.failures += filter(None, [message.failure])
+        if isinstance(error, BrokenExecutor):
+            self._kill_processes()
+        return error
 
-    def _pool(self) -> Any:
+    def _start(self, calls: pools.Calls, deliver: pools.Deliver) -> None:
         if self._is_chosen:
-            streams = get_active_backend()[0].supports_return_generator
-            return joblib.Parallel(self._jobs, return_as="generator_unordered" if streams else "list")
-        options: dict[str, Any] = {"return_as": "generator_unordered", "batch_size": 1}
-        if self.count > 1 and self._work * self.count**2 > _WORK_BEFORE_PROCESSES:
-            self._has_processes = True
-            with joblib.parallel_config("loky", inner_max_num_threads=1):
-                return joblib.Parallel(
-                    self.count,
-                    max_nbytes=None,
-                    initializer=_start_worker,
-                    initargs=(os.getpid(),),
-                    **options,
-                )
-        return joblib.Parallel(self.count, backend="threading", **options)
+            return pools.start_on_chosen_backend(self._jobs, calls, deliver)
+        if self._may_spawn and self._work * self.count**2 > _WORK_BEFORE_PROCESSES:
+            try:
+                self._processes = self._processes or pools.Processes(self.count)
+                return self._processes.start(calls, deliver)
+            except (OSError, NotImplementedError):  # No semaphores, or no room for processes.
+                self._may_spawn = False
+                self._kill_processes()
+        return pools.start_in_threads(self.count, calls, deliver)
+
+    def _kill_processes(self) -> None:
+        processes, self._processes = self._processes, None
+        if processes is not None:
+            processes.kill()
 
 
-def _collect(pool: Any, calls: list[Any], inbox: "queue.SimpleQueue[Any]") -> None:
+def _guarded(index: int, job: Callable[[], object], stop: Stop) -> _Report:
     try:
-        for message in pool(calls):
-            inbox.put(message)
-    except Exception as error:
-        cause = "a worker died" if isinstance(error, BrokenExecutor) else repr(error)
-        inbox.put((None, None, cause))
-    finally:
-        inbox.put(None)
-
-
-def _guarded(
-    index: int, job: Callable[[], _Result]
-) -> tuple[int, _Result | None, GlobalOpfError | str | None]:
-    try:
-        return index, job(), None
+        return _Report(index, None if stop() else job())
     except GlobalOpfError as error:
-        return index, None, error
+        return _Report(index, failure=error)
     except BaseException as error:  # A panic in Rust is no Exception.
-        if os.environ.get("DEBUG"): __import__("traceback").print_exc()
-        return index, None, repr(error)
-
-
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
+        return _Report(index, failure=repr(error))
