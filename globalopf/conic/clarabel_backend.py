@@ -54,7 +54,7 @@ class Clarabel:
         right = np.concatenate([objective, np.zeros(rows - self._zeros)])
         result = self._solve(self._constant, matrix, right, count, tolerance)
         is_ray = "DualInfeasible" in str(result.status)
-        point, multipliers = -np.array(result.z[:count]), self._embedding.T @ np.array(result.x)
+        point, multipliers = np.array(result.z[:count]), self._embedding.T @ np.array(result.x)
         return [Proposal(point, multipliers, _is_solved(result), is_ray)]
 
     def _solve(self, cost: Floats, matrix: Any, right: Floats, zeros: int, gap: Floats) -> Any:
