@@ -44,12 +44,10 @@ def contradictions_of_bounds(
 ) -> Iterator[str]:
     """Try every relaxation at a random rotation, and the default with all rotations."""
     psi = float(np.random.default_rng(seed).uniform(-90, 90))
-    results = {
-        f"{name} at psi {psi}": globalopf.bound(network, relaxation=name, psi=psi, jobs=1)
-        for name in RELAXATIONS
-    }
-    results["all rotations"] = globalopf.bound(network, psi="all", jobs=1)
-    for name, result in results.items():
+    runs = [(name, psi if "rqc" in name else None) for name in RELAXATIONS]
+    for relaxation, rotation in [*runs, (DEFAULT_RELAXATION, "all")]:
+        result = globalopf.bound(network, relaxation=relaxation, psi=rotation, jobs=1)
+        name = f"{relaxation} at psi {rotation}"
         if result.status == "infeasible":
             yield f"{name}: a feasible network is called infeasible"
         yield from bound_contradictions(name, result.lower_bound, network, points)
