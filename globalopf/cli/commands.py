@@ -11,7 +11,7 @@ import globalopf
 from globalopf.cli import summaries
 from globalopf.cli.cluster import on_scheduler
 from globalopf.cli.console import Exit, fitted, say, show
-from globalopf.cli.progress import progress_display
+from globalopf.cli.progress import SEARCH_COLUMNS, TIGHTEN_COLUMNS, progress_display
 from globalopf.errors import InputError
 from globalopf.io.atomic import check_writable
 from globalopf.network.model import Network
@@ -88,7 +88,7 @@ def _deliver_several(
 
 
 def _search(network: Network, arguments: Namespace) -> "SolveResult":
-    with progress_display(arguments.quiet) as progress:
+    with progress_display(SEARCH_COLUMNS, arguments.quiet) as progress:
         options = _given(arguments, *_SEARCH, *_SEARCH_FILES)
         result = globalopf.solve(network, progress=progress, **options)
     for warning in result.warnings:
@@ -111,7 +111,7 @@ def _tighten(arguments: Namespace) -> Exit:
     options = _given(arguments, "cutoff", "time_limit", "flows", "jobs", "solver")
     with (
         on_scheduler(vars(arguments).get("scheduler")),
-        progress_display(arguments.quiet) as progress,
+        progress_display(TIGHTEN_COLUMNS, arguments.quiet) as progress,
     ):
         result = globalopf.tighten(network, progress=progress, **options)
     writers: _Writers = {"output": result.write_case}

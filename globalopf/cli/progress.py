@@ -3,53 +3,75 @@
 import math
 import os
 import sys
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
+from typing import NamedTuple
 
 from globalopf.cli.console import say
 from globalopf.report.wording import bound_text, cost_text, gap_text
 from globalopf.search.outcome import Progress, ProgressCallback
 
-_LAYOUT = "{:>8}  {:<10}  {:>13}  {:>13}  {:>9}  {:>7}"
-_HEADER = _LAYOUT.format("time", "phase", "incumbent", "bound", "gap", "nodes")
 _SECONDS_BETWEEN_LINES = 5.0
 
 
-def progress_display(quiet: bool) -> AbstractContextManager[ProgressCallback | None]:
-    """Return a context that gives the callback for one run."""
-    if quiet:
-        return nullcontext()
-    if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
-        from globalopf.cli.live import live_display
-
-        return live_display(_line_of, _Log())
-    return nullcontext(_Log())
-
-
-def _line_of(moment: Progress) -> str:
-    return _LAYOUT.format(
-        f"{moment.seconds:.1f} s",
-        _phase_of(moment),
-        cost_text(moment.objective),
-        bound_text(moment.lower_bound),
-        gap_text(moment.gap),
-        f"{moment.nodes:,}",
-    )
+class Column(NamedTuple):
+    title: str
+    width: int
+    text: Callable[[Progress], str]
 
 
 def _phase_of(moment: Progress) -> str:
     return f"tighten {moment.round}" if moment.phase == "tighten" else moment.phase
 
 
+TIGHTEN_COLUMNS = (
+    Column("time", 8, lambda moment: f"{moment.seconds:.1f} s"),
+    Column("phase", 11, _phase_of),
+)
+SEARCH_COLUMNS = (
+    *TIGHTEN_COLUMNS,
+    Column("incumbent", 13, lambda moment: cost_text(moment.objective)),
+    Column("bound", 13, lambda moment: bound_text(moment.lower_bound)),
+    Column("gap", 9, lambda moment: gap_text(moment.gap)),
+    Column("nodes", 7, lambda moment: f"{moment.nodes:,}"),
+)
+
+
+def progress_display(
+    columns: tuple[Column, ...], quiet: bool
+) -> AbstractContextManager[ProgressCallback | None]:
+    """Return a context that gives the callback for one run."""
+    if quiet:
+        return nullcontext()
+    log = _Log(columns)
+    if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+        from globalopf.cli.live import live_display
+
+        return live_display(log.line_of, log)
+    return nullcontext(log)
+
+
 class _Log:
     """Prints a line at each new phase, round or incumbent, and at intervals in between."""
 
-    def __init__(self) -> None:
-        self._stage: tuple[object, ...] | None = None
+    def __init__(self, columns: tuple[Column, ...]) -> None:
+        self._columns = columns
+        self._stage: tuple[str, str] | None = None
         self._printed_at = -math.inf
 
     def __call__(self, moment: Progress) -> None:
         stage = (_phase_of(moment), cost_text(moment.objective))
         if stage == self._stage and moment.seconds < self._printed_at + _SECONDS_BETWEEN_LINES:
             return
-        say(*([_HEADER] if self._stage is None else []), _line_of(moment))
+        if self._stage is None:
+            say(self._padded(column.title for column in self._columns))
+        is_midway = stage == self._stage and moment.phase == "tighten" and moment.total
+        say(self.line_of(moment) + (f"  {moment.done}/{moment.total}" if is_midway else ""))
         self._stage, self._printed_at = stage, moment.seconds
+
+    def line_of(self, moment: Progress) -> str:
+        return self._padded(column.text(moment) for column in self._columns)
+
+    def _padded(self, cells: Iterable[str]) -> str:
+        pairs = zip(cells, self._columns, strict=True)
+        return "  ".join(cell.rjust(column.width) for cell, column in pairs)

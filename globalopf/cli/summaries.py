@@ -108,17 +108,16 @@ def of_tighten(result: "TightenResult") -> Iterator[str]:
 
 
 def _ranges(result: "TightenResult") -> list[str]:
+    """Tabulate the mean ranges. One of more than a turn counts as a turn."""
     buses, branches = result.network.buses, result.network.branches
-    stated_angles = np.degrees(branches.angle_max - branches.angle_min).clip(max=360)
-    angles = [min(branch.angle_max_deg - branch.angle_min_deg, 360) for branch in result.branches]
-    voltages = [bus.vm_max - bus.vm_min for bus in result.buses]
-    rows = [
-        ["mean range", "before", "after"],
-        ["voltage (p.u.)", f"{fmean(buses.vm_max - buses.vm_min):.4f}", f"{fmean(voltages):.4f}"],
+    stated = np.degrees(branches.angle_max - branches.angle_min).clip(max=360)
+    means = [
+        ("in the case", fmean(buses.vm_max - buses.vm_min), stated.sum() / max(len(stated), 1))
     ]
-    if angles:
-        rows.append(["angle (degrees)", f"{fmean(stated_angles):.2f}", f"{fmean(angles):.2f}"])
-    return [f"  {line}" for line in aligned(rows)]
+    means += [(f"round {r.round}", r.mean_vm_range, r.mean_angle_range_deg) for r in result.rounds]
+    rows = [[when, f"{vm:.4f}", f"{min(angle, 360):.2f}"] for when, vm, angle in means]
+    header = ["mean range", "voltage (p.u.)", "angle (degrees)"]
+    return [f"  {line}" for line in aligned([header, *rows])]
 
 
 def of_verify(result: "VerifyResult") -> Iterator[str]:

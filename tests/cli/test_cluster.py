@@ -4,12 +4,11 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import nullcontext
 
 import pytest
 
 import globalopf
-from globalopf.cli import cluster, commands
+from globalopf.cli import cluster
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -40,32 +39,40 @@ def address_in(file):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(cli, launch, tmp_path, monkeypatch):
-    from distributed import Client
+    from distributed import Client, WorkerPlugin
 
     launch("scheduler", "--port", "0", "--scheduler-file", tmp_path / "scheduler.json")
     address = address_in(tmp_path / "scheduler.json")
     with monkeypatch.context() as patch:
         patch.setattr(cluster, "_PATIENCE_SECONDS", 1)
         assert "has no workers" in cli("solve", "two_optima", "--scheduler", address).err
-    victim, _ = (launch("worker", address, "--no-nanny", "--nthreads", "1") for _ in range(2))
+    victim, _ = (
+        launch("worker", address, "--no-nanny", "--nthreads", "1", "--name", name)
+        for name in ("victim", "survivor")
+    )
 
-    def kill_midway(moment):
-        if moment.phase == "tighten" and 0 < moment.done < moment.total:
-            victim.kill()
+    class KillAtSecondTask(WorkerPlugin):
+        def setup(self, worker):
+            self.worker = worker
 
-    local = globalopf.solve("case14_ieee__sad", jobs=1).to_dict()
+        def transition(self, key, start, finish, **_):
+            is_due = self.worker.name == "victim" and self.worker.state.executed_count >= 1
+            if is_due and finish == "executing":
+                os._exit(9)
+
+    local = globalopf.solve("two_optima", jobs=1).to_dict()
     with Client(address, set_as_default=False) as observer:
         observer.wait_for_workers(2, timeout=60)
         with monkeypatch.context() as patch:
             patch.setattr(cluster, "__version__", "0.0.0")
             refused = cli("solve", "two_optima", "--scheduler", address)
             assert refused.code == 2 and "needs globalopf 0.0.0" in refused.err
-        monkeypatch.setattr(commands, "progress_display", lambda _: nullcontext(kill_midway))
-        ran = cli("solve", "case14_ieee__sad", "--scheduler", address, "--json")
+        observer.register_plugin(KillAtSecondTask())
+        ran = cli("solve", "two_optima", "--scheduler", address, "--json")
         (executed,) = observer.run(lambda dask_worker: dask_worker.state.executed_count).values()
     remote = json.loads(ran.out)
-    assert ran.code == 0 and victim.poll() is not None and executed > 0
-    for key in ("status", "objective", "lower_bound", "nodes", "solution"):
+    assert ran.code == 0 and victim.poll() == 9 and executed > 0
+    for key in ("status", "objective", "lower_bound", "nodes", "solution", "warnings"):
         assert remote[key] == local[key]
 
 

@@ -68,7 +68,7 @@ def as_timeout_does(pid):
 def test_a_signal_gives_the_best_result_with_its_certificate(start, tmp_path, send):
     proof = tmp_path / "proof.gz"
     arguments = ["-m", "globalopf", *ENDLESS, "--json", "--certificate", proof]
-    process, workers = start(arguments, "tighten 2")
+    process, workers = start(arguments, "tighten 1")
     send(process.pid)
     out, err = process.communicate(timeout=60)
     record = json.loads(out)
