@@ -1,0 +1,61 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from globalopf.errors import InputError
+from globalopf.network.dispatch_bounds import finite_dispatch_bounds
+from globalopf.network.model import Costs, DispatchRules, Generators
+from tests.relax.samples import SEEDS, refitted, sample
+
+
+def test_a_bus_with_one_unit_keeps_its_feasible_dispatch_when_limits_are_infinite():
+    opened = 0
+    for seed in SEEDS:
+        for variant in ("plain", "binding_ratings", "no_branches"):
+            problem, point = sample(seed, variant)
+            units = problem.network.generators
+            alone = np.tile(np.bincount(units.bus)[units.bus] == 1, 2)
+            limits = np.where(alone, [[-np.inf], [np.inf]], [units.lower, units.upper])
+            units = replace(units, lower=limits[0], upper=limits[1])
+            lower, upper = finite_dispatch_bounds(replace(problem.network, generators=units))
+            assert np.isfinite([lower, upper]).all()
+            assert np.all((lower <= point.dispatch + 1e-12) & (point.dispatch <= upper + 1e-12))
+            opened += alone.sum()
+    assert opened
+
+
+def sharing_a_bus(seed, linear, quadratic):
+    """Return a network whose only units have no limits and share a bus, and their real output."""
+    problem, point = sample(seed, "no_generators")
+    count, nothing = len(linear), np.zeros(0)
+    free, zeros = np.full(2 * count, np.inf), np.zeros(count, dtype=int)
+    curves = [np.r_[each, zeros] for each in (linear, quadratic)]
+    network = replace(
+        problem.network,
+        generators=Generators(np.arange(count), zeros, zeros > 0, -free, free, np.zeros(2 * count)),
+        rules=DispatchRules(
+            problem.network.rules.matrix.reshape(0, 2 * count), nothing, nothing, ()
+        ),
+        costs=Costs(0.0, *curves, nothing.astype(int), nothing, nothing),
+    )
+    return refitted(network, replace(point, dispatch=np.r_[zeros + 0.5, zeros])), 0.5 * count
+
+
+def test_units_that_feed_each_other_keep_their_cheapest_split():
+    for seed in SEEDS:
+        random = np.random.default_rng(seed)
+        count = random.integers(2, 5)
+        linear, quadratic = random.uniform(-50, 50, count), 10 ** random.uniform(-4, 1, count)
+        network, total = sharing_a_bus(seed, linear, quadratic)
+        price = (2 * total + (linear / quadratic).sum()) / (1 / quadratic).sum()
+        cheapest = (price - linear) / (2 * quadratic)
+        lower, upper = finite_dispatch_bounds(network)
+        assert np.isfinite([lower, upper]).all()
+        assert np.all((lower[:count] <= cheapest) & (cheapest <= upper[:count]))
+
+
+def test_unbounded_profit_from_circulation_is_refused():
+    network, _ = sharing_a_bus(0, np.array([1.0, 2.0]), np.zeros(2))
+    with pytest.raises(InputError, match=f"bus {network.buses.id[0]} have infinite limits"):
+        finite_dispatch_bounds(network)
