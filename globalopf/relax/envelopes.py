@@ -12,9 +12,9 @@ from globalopf.network.cycles import TURN
 from globalopf.relax.arcs import centred, support
 from globalopf.relax.lifted import bus_tags
 
-import os
-
-TANGENTS = int(os.environ.get("TANGENTS", 4))
+TANGENTS = 3
+"""One at each end of the concave part and one between. Two lose up to 1.8 points of RQC's gap on
+the paper's cases; a fourth gains at most 0.03 of TRQC's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +80,14 @@ def trigonometric_envelopes(
 
 
 def cosine_parabola(
-    builder: Builder, phasor: Affine, angle: Affine, apex: Floats, lower: Floats, upper: Floats
+    builder: Builder, phasor: Affine, angle: Affine, frame: Floats, lower: Floats, upper: Floats
 ) -> None:
     """``cos x <= 1 - x^2 (1 - cos m) / m^2`` for ``x = t - apex`` and ``|x| <= m``: (4).
 
-    ``(1 - cos x) / x^2`` falls all the way to a full turn, so this holds up to there.
+    ``(1 - cos x) / x^2`` falls all the way to a full turn, so this holds up to there. The apex is
+    the frame, moved by half turns to be nearest to the range.
     """
+    apex = frame + np.pi * np.round((0.5 * (lower + upper) - frame) / np.pi)
     reach = np.maximum(np.maximum(np.abs(lower - apex), np.abs(upper - apex)), 1e-3) + 1e-12
     valid = reach < 0.99 * TURN
     curvature = 0.5 * np.sinc(reach / TURN) ** 2 * (1.0 - 1e-12)

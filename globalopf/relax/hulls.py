@@ -18,8 +18,11 @@ from globalopf.relax.lifted import Lifted
 from globalopf.relax.polygons import box_polygon, tangent_polygon
 from globalopf.relax.recipe import Recipe, Rotation
 
-_FRAMES_BY_WIDTH = ((0.0, 3, 1), (0.11, 5, 2), (0.43, 7, 4), (1.7, 9, 4))
-"""From a width of angle range (radians) up: the polygon's tangents and the envelopes' frames."""
+_FRAMES_BY_WIDTH = ((0.0, 3, 1), (0.11, 7, 1), (0.43, 9, 4))
+"""From a width of angle range (radians) up: the polygon's tangents and the envelopes' frames.
+
+On a narrow arc the polygon limits the bound, and one frame's envelopes do as well as two.
+"""
 _GRID = 2.0**-20
 """Frames are rounded to this, so that they do not depend on the last digit of an arctangent."""
 
@@ -43,32 +46,28 @@ def hulls(builder: Builder, problem: Problem, box: Box, lifted: Lifted, recipe: 
 
     def add(chosen: Ints, vertices: Complexes, frames: list[Floats]) -> None:
         _extreme_point_hull(builder, problem, box, chosen, vertices, (vm, phasor, lifted.product))
+        arc, span = (phasor[chosen], angle[chosen]), (lower[chosen], upper[chosen])
+        envelopes.cosine_parabola(builder, *arc, frames[0][chosen], *span)
         for frame in frames:
-            envelopes.trigonometric_envelopes(
-                builder, phasor[chosen], angle[chosen], frame[chosen], lower[chosen], upper[chosen]
-            )
+            envelopes.trigonometric_envelopes(builder, *arc, frame[chosen], *span)
 
-    every = np.arange(len(pairs))
+    every, (middle, _) = np.arange(len(pairs)), centred(lower, upper)
     if recipe.hull == "qc":
         add(every, box_polygon(plain[None], lower, upper), [plain])
     elif recipe.psi == "all":
-        middle, _ = centred(lower, upper)
-        widths = [width for width, _, _ in _FRAMES_BY_WIDTH]
-        group = np.searchsorted(widths[1:], upper - lower)
+        group = np.searchsorted([width for width, _, _ in _FRAMES_BY_WIDTH[1:]], upper - lower)
         for index, (_, sides, count) in enumerate(_FRAMES_BY_WIDTH):
             if len(chosen := np.flatnonzero(group == index)):
                 frames = [middle + step * np.pi / (2 * count) for step in range(count)]
                 add(chosen, tangent_polygon(sides, lower[chosen], upper[chosen]), frames)
-        envelopes.cosine_parabola(builder, phasor, angle, middle, lower, upper)
-        return
     else:
         ends = paper_frames(pairs, recipe.psi)
-        add(every, box_polygon(ends, lower, upper), [ends[0], plain][: 1 + (recipe.hull == "trqc")])
-    if recipe.hull != "rqc":
-        envelopes.cosine_parabola(builder, phasor, angle, plain, lower, upper)
-    if recipe.hull == "trqc":
-        builder.between("envelopes", cosine, *cosine_bounds)
-        builder.between("envelopes", sine, *sine_bounds)
+        add(every, box_polygon(ends, lower, upper), [ends[0]])
+        if recipe.hull == "trqc":  # (18b)
+            envelopes.cosine_parabola(builder, phasor, angle, plain, lower, upper)
+            envelopes.trigonometric_envelopes(builder, phasor, angle, plain, lower, upper)
+            builder.between("envelopes", cosine, *cosine_bounds)
+            builder.between("envelopes", sine, *sine_bounds)
 
 
 def _extreme_point_hull(
