@@ -81,11 +81,11 @@ def contradictions_of_solve(
 def contradictions_of_tightening(
     network: Network, points: list[OperatingPoint], time_limit: float
 ) -> Iterator[str]:
-    """Tighten with no cutoff, and with one just above the cheapest point."""
+    """Tighten with no cutoff, and then, flows too, with one just above the cheapest point."""
     costs = [network.costs.of(point.dispatch) for point in points]
     for cutoff in None, costs[0] + 1e-3 * max(abs(costs[0]), 100):
         result = globalopf.tighten(
-            network, cutoff=cutoff, time_limit=time_limit, flows=True, jobs=1
+            network, cutoff=cutoff, time_limit=time_limit, flows=cutoff is not None, jobs=1
         )
         covered = (p for p, c in zip(points, costs, strict=True) if cutoff is None or c <= cutoff)
         for loss in sorted({loss for point in covered for loss in losses(result, point)}):

@@ -28,6 +28,7 @@ from globalopf.io.atomic import check_writable
 from tests.random_networks import random_network
 
 _SCIP_BUSES = 4
+_OUTPUT = Path(__file__).resolve().parent / "runs" / "soundness.jsonl"
 
 
 def examine(seed: int, time_limit: float, with_scip: bool = True) -> Record:
@@ -88,6 +89,7 @@ def summary(records: list[Record]) -> str:
 
 
 def _run(options: argparse.Namespace) -> list[Record]:
+    options.output.parent.mkdir(parents=True, exist_ok=True)
     check_writable(options.output)
     seeds = range(options.first, options.first + options.count)
     records = {r["seed"]: r for r in read_journal(options.output) if r.get("seed") in seeds}
@@ -111,13 +113,13 @@ def main(arguments: list[str] | None = None) -> int:
     add("--time-limit", type=float, default=10.0, help="seconds for each solve, ours or SCIP's")
     add("--jobs", type=int, default=-1, help="networks at once (default: one a core)")
     add("--no-scip", action="store_true", help="leave out the comparison with SCIP")
-    add("--output", type=Path, default=Path("soundness.jsonl"), help="the file of results")
+    add("--output", type=Path, default=_OUTPUT, help="the file of results")
     options = parser.parse_args(arguments)
     if not (options.count > 0 and options.first >= 0 and options.time_limit > 0 and options.jobs):
         parser.error("--count, --time-limit and --jobs must be positive, and --first not negative")
     try:
         records = _run(options)
-    except InputError as error:
+    except (InputError, OSError) as error:
         parser.error(str(error))
     except KeyboardInterrupt:
         parser.exit(130, "stopped; run the same command to go on\n")

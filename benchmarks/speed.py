@@ -116,7 +116,9 @@ def main(arguments: list[str] | None = None) -> None:
     add("--gap", type=float, default=1e-4)
     add("--jobs", type=int, default=os.cpu_count() or 1, help="our workers, and Gurobi's threads")
     add("--records", type=Path, help="CSV with case, best_known_cost, NAME_gap (%%) and NAME_s")
-    add("--output", type=Path, default=Path("speed-results"), help="the folder of results")
+    add(
+        "--output", type=Path, default=_ROOT / "benchmarks/runs/speed", help="the folder of results"
+    )
     add("--report-only", action="store_true", help="make the table and plot from the runs so far")
     options = parser.parse_args(arguments)
     if not (options.time_limit > 0 and 0 < options.gap < 1 and options.jobs > 0):

@@ -99,6 +99,8 @@ def plot_closed(runs: Runs, path: Path) -> None:
         axes.step(x, [*range(len(times) + 1), len(times)], where="post", label=label)
     axes.set(xscale="log", xlim=(first, last), xlabel="Solver time (s)", ylabel="Cases closed")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left")
     image = BytesIO()
@@ -194,7 +196,7 @@ def _method(runs: Runs) -> str:
     releases, machines = ({r[key] for r in runs.values()} for key in ("release", "machine"))
     return (
         f"Closed means a gap of at most {100 * settings['gap']:g}% within "
-        f"{settings['time_limit']:g} s, with {settings['jobs']} workers (SCIP uses one). A peer's "
+        f"{settings['time_limit']:g} s, with {settings['jobs']} worker(s), of which SCIP uses one. A peer's "
         "time leaves out building its model and finding the incumbent that it is given. "
         f"{', '.join(sorted(releases))}; {'; '.join(sorted(machines))}."
     )

@@ -8,5 +8,6 @@ if find_spec("pyomo") is None:
     raise InputError("Pyomo models need the package: pip install pyomo")
 
 from globalopf.interop.ac_model import ac_model
+from globalopf.interop.relaxation_model import relaxation_model
 
-__all__ = ["ac_model"]
+__all__ = ["ac_model", "relaxation_model"]

@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 
-from globalopf.errors import InputError
+from globalopf.interop.components import (
+    add_dispatch,
+    empty_model,
+    end_keys,
+    finite,
+    require_same_case,
+)
 from globalopf.local.starts import flat_start
 from globalopf.network.model import Network
 
 if TYPE_CHECKING:
     from globalopf.api.tightening import TightenResult
-
-_ENDS = ("from", "to")
 
 
 def ac_model(network: Network, *, bounds: "TightenResult | None" = None) -> pyo.ConcreteModel:
@@ -32,17 +36,14 @@ def ac_model(network: Network, *, bounds: "TightenResult | None" = None) -> pyo.
     ``bounds``, from ``tighten`` on the same case, narrows ``vm`` and adds ``tightened_angle``.
     """
     start = flat_start(network)
-    model = pyo.ConcreteModel(name=network.case.name)
-    model.ends = pyo.Set(initialize=_ENDS)
-    model.buses = pyo.Set(initialize=network.buses.id.tolist())
-    model.branches = pyo.Set(initialize=(network.branches.row + 1).tolist())
+    model = empty_model(network)
     model.vm, model.va = pyo.Var(model.buses), pyo.Var(model.buses)
     _set_up(model.vm.values(), network.buses.vm_min, network.buses.vm_max, start.vm)
     for variable, value, fixed in zip(
         model.va.values(), start.va.tolist(), network.buses.is_reference.tolist(), strict=True
     ):
         variable.value, variable.fixed = value, fixed
-    dispatch = _add_dispatch(model, network)
+    dispatch = add_dispatch(model, network)
     _set_up(dispatch, network.generators.lower, network.generators.upper, start.dispatch)
     _add_flows(model, network)
     _add_balance(model, network, dispatch)
@@ -54,24 +55,9 @@ def ac_model(network: Network, *, bounds: "TightenResult | None" = None) -> pyo.
     return model
 
 
-def _limit(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
-
-
 def _set_up(variables: Iterable[Any], *columns: Iterable[float]) -> None:
     for variable, lower, upper, value in zip(variables, *columns, strict=True):
-        variable.bounds, variable.value = (_limit(lower), _limit(upper)), float(value)
-
-
-def _add_dispatch(model: pyo.ConcreteModel, network: Network) -> list[Any]:
-    """Add the injections, and return them in the order of the network's dispatch."""
-    rows, is_dc_line = network.generators.row + 1, network.generators.is_dc_line
-    model.generators = pyo.Set(initialize=rows[~is_dc_line].tolist())
-    model.dc_lines = pyo.Set(initialize=rows[is_dc_line][::2].tolist())
-    model.pg, model.qg = pyo.Var(model.generators), pyo.Var(model.generators)
-    model.p_dc, model.q_dc = (pyo.Var(model.dc_lines, model.ends) for _ in range(2))
-    components = (model.pg, model.p_dc, model.qg, model.q_dc)
-    return [variable for component in components for variable in component.values()]
+        variable.bounds, variable.value = (finite(lower), finite(upper)), float(value)
 
 
 def _add_flows(model: pyo.ConcreteModel, network: Network) -> None:
@@ -80,7 +66,7 @@ def _add_flows(model: pyo.ConcreteModel, network: Network) -> None:
     model.flow_limit = pyo.Constraint(model.branches, model.ends)
     columns = (ids[ends.bus], ids[ends.far_bus], ends.own, ends.mutual, ends.rate)
     for key, near, far, own, mutual, rate in zip(
-        _end_keys(model), *(column.tolist() for column in columns), strict=True
+        end_keys(model), *(column.tolist() for column in columns), strict=True
     ):
         angle = model.va[near] - model.va[far]
         square, product = model.vm[near] ** 2, model.vm[near] * model.vm[far]
@@ -95,10 +81,6 @@ def _add_flows(model: pyo.ConcreteModel, network: Network) -> None:
         else:
             scale = square if network.conventions.flow_limit == "current" else 1
             model.flow_limit[key] = p**2 + q**2 <= rate**2 * scale
-
-
-def _end_keys(model: pyo.ConcreteModel) -> list[tuple[int, str]]:
-    return [(row, end) for end in _ENDS for row in model.branches]
 
 
 def _add_balance(model: pyo.ConcreteModel, network: Network, dispatch: list[Any]) -> None:
@@ -117,7 +99,7 @@ def _add_balance(model: pyo.ConcreteModel, network: Network, dispatch: list[Any]
         supply = [[-float(y) * vm**2] for y, vm in zip(shunt, model.vm.values(), strict=True)]
         for bus, injection in zip(network.generators.bus, injections, strict=True):
             supply[bus].append(injection)
-        for bus, key in zip(network.branches.ends().bus, _end_keys(model), strict=True):
+        for bus, key in zip(network.branches.ends().bus, end_keys(model), strict=True):
             supply[bus].append(-flow[key])
         for bus_id, terms, load in zip(model.buses, supply, demand.tolist(), strict=True):
             balance[bus_id] = (load, sum(terms), load)
@@ -130,7 +112,7 @@ def _add_angle_limits(model: pyo.ConcreteModel, network: Network) -> dict[int, A
     angles = {}
     for index, row in enumerate(model.branches):
         angles[row] = va[branches.from_bus[index]] - va[branches.to_bus[index]]
-        lower, upper = _limit(branches.angle_min[index]), _limit(branches.angle_max[index])
+        lower, upper = finite(branches.angle_min[index]), finite(branches.angle_max[index])
         if lower is not None or upper is not None:
             model.angle_limit[row] = (lower, angles[row], upper)
     return angles
@@ -143,7 +125,7 @@ def _add_rules(model: pyo.ConcreteModel, network: Network, dispatch: list[Any]) 
         stored = slice(*matrix.indptr[index : index + 2])
         terms = zip(matrix.data[stored].tolist(), matrix.indices[stored], strict=True)
         value = sum(weight * dispatch[entry] for weight, entry in terms)
-        model.dispatch_rule[label] = (_limit(rules.lower[index]), value, _limit(rules.upper[index]))
+        model.dispatch_rule[label] = (finite(rules.lower[index]), value, finite(rules.upper[index]))
 
 
 def _add_cost(model: pyo.ConcreteModel, network: Network, dispatch: list[Any]) -> None:
@@ -166,11 +148,7 @@ def _add_cost(model: pyo.ConcreteModel, network: Network, dispatch: list[Any]) -
 def _add_tightened_bounds(
     model: pyo.ConcreteModel, angles: dict[int, Any], bounds: "TightenResult"
 ) -> None:
-    named = [bus.id for bus in bounds.buses], [branch.row for branch in bounds.branches]
-    if named != (list(model.buses), list(model.branches)):
-        raise InputError(
-            f"{model.name}: the bounds are of another case, or say that no point is left"
-        )
+    require_same_case(model, bounds)
     for bus in bounds.buses:
         vm = model.vm[bus.id]
         vm.bounds = max(vm.lb, bus.vm_min), min(vm.ub, bus.vm_max)
@@ -178,7 +156,7 @@ def _add_tightened_bounds(
     model.tightened_angle = pyo.Constraint(model.branches)
     for branch in bounds.branches:
         lower, upper = (
-            None if _limit(degrees) is None else math.radians(degrees)
+            None if finite(degrees) is None else math.radians(degrees)
             for degrees in (branch.angle_min_deg, branch.angle_max_deg)
         )
         angle = angles[branch.row]

@@ -1,9 +1,10 @@
-"""What the bundled cases' headers say of their local optima."""
+"""What the bundled cases' headers say of them."""
 
 from dataclasses import replace
 
 import pytest
 
+import globalopf
 from globalopf.io.read import read_case
 from globalopf.local.ipopt import solve_local
 from globalopf.local.starts import flat_start, random_start
@@ -33,3 +34,13 @@ def test_one_rating_makes_the_infeasible_case_so():
     rates[0] = 1.1
     raised = replace(network, branches=replace(network.branches, rate_from=rates, rate_to=rates))
     assert solve_local(raised, flat_start(raised)) is not None
+
+
+def test_the_solver_proves_what_each_header_says():
+    two, branching, infeasible = (
+        globalopf.solve(name, jobs=1) for name in ("two_optima", "needs_branching", "infeasible")
+    )
+    assert (two.status, round(two.objective)) == ("optimal", 8201)
+    assert branching.status == "optimal"
+    assert branching.nodes > 1
+    assert infeasible.status == "infeasible"
