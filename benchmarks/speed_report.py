@@ -196,7 +196,7 @@ def _method(runs: Runs) -> str:
     releases, machines = ({r[key] for r in runs.values()} for key in ("release", "machine"))
     return (
         f"Closed means a gap of at most {100 * settings['gap']:g}% within "
-        f"{settings['time_limit']:g} s, with {settings['jobs']} worker(s), of which SCIP uses one. A peer's "
+        f"{settings['time_limit']:g} s, with {settings['jobs']} jobs (SCIP uses one). A peer's "
         "time leaves out building its model and finding the incumbent that it is given. "
         f"{', '.join(sorted(releases))}; {'; '.join(sorted(machines))}."
     )
