@@ -16,7 +16,7 @@ from globalopf.relax.blocks import Products
 from globalopf.relax.lifted import Lifted
 
 import os
-_ROOM = 1e-9
+_ROOM = 1e-7
 """Slack, relative to the squared admittances, without which a bus with no injection would leave
 its PSD block no interior."""
 _POWERS = (Quantity.REAL_GENERATION, Quantity.REACTIVE_GENERATION)

@@ -55,9 +55,7 @@ class Moves:
         for node, evaluation in zip(nodes, evaluations, strict=True):
             if evaluation is not None:
                 bounded = self._tree.bound(node, evaluation)
-                if node.schedule.rounds:
-                    closed = self._share_closed(node.bound, bounded.bound)
-                    self._reschedule(bounded, closed)
+                self._reschedule(bounded, self._share_closed(node.bound, bounded.bound))
 
     def preview(self, node: Node) -> None:
         """Bound a node by the plain cone relaxation, which takes moments and no compiling."""
@@ -172,4 +170,4 @@ class Moves:
         return below, above
 
     def _reschedule(self, node: Node, closed: float) -> None:
-        self._tree.reschedule(node, schedule.after_bound(node.schedule, node.box, closed))
+        self._tree.reschedule(node, schedule.after_bound(node.schedule, closed))

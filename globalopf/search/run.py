@@ -22,7 +22,6 @@ from globalopf.search.moves import Moves
 from globalopf.search.multistart import numbered_start
 from globalopf.search.options import SearchOptions
 from globalopf.search.outcome import Outcome, ProgressCallback, Status, cost_scale, relative_gap
-from globalopf.search.schedule import is_stalled
 from globalopf.search.state import Node
 from globalopf.search.tree import Tree
 from globalopf.search.workers import Workers
@@ -118,14 +117,14 @@ class _Search:
         self._steps, tree.usable_bounds = self._steps + 1, 0
         batch = heapq.nsmallest(self._batch_size(), state.open.values(), key=_urgency)
         ready = [node for node in batch if node.evaluation is not None]
-        stalled = [node for node in ready if is_stalled(node.schedule)]
+        stalled = [node for node in ready if node.schedule.is_stalled]
         active = [node for node in ready if node not in stalled]
         if limit is not None and stalled:
             stalled = stalled[: max(limit - state.nodes, 0) // 2]
             if not stalled and not active:
                 return False
         starts = self._starts(batch[0])
-        if os.environ.get("DEBUG") and state.incumbent: n=batch[0]; print(f"{self._watch.seconds:.1f} w{state.work/1e9:.1f} gap {100*relative_gap(state.incumbent.cost,state.bound):.4f} open {len(state.open)} size {n.schedule.size} pace {n.schedule.pace:.3f} acc {n.evaluation and n.evaluation.is_accurate} own {n.evaluation and 100*relative_gap(state.incumbent.cost,n.evaluation.bound):.4f}",flush=True)
+        if os.environ.get("DEBUG") and state.incumbent: n=batch[0]; print(f"{self._watch.seconds:.1f} w{state.work/1e9:.1f} gap {100*relative_gap(state.incumbent.cost,state.bound):.4f} open {len(state.open)} size {n.schedule.size} pace {n.schedule.pace.round(3)} acc {n.evaluation and n.evaluation.is_accurate} own {n.evaluation and 100*relative_gap(state.incumbent.cost,n.evaluation.bound):.4f}",flush=True)
         self._monitor.phase = "tighten" if tree.is_unbranched and not stalled else "tree"
         with self._watch.phase("tighten"):
             if active:

@@ -10,64 +10,84 @@ from globalopf.search.selection import NARROWEST
 import os
 E=lambda k,d: float(os.environ.get(k,d))
 
+_SMALLEST_REGION = 14
+_GROWTH = 3
+_PROMISE = 0.2
+"""The pace expected of a size of region that has not been tried."""
+_STALLED = 0.03
+"""A split closes about a tenth of the gap but doubles all later work, so it comes late."""
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """A node's record of tightening. Children inherit it.
 
     Each slot earns ``credit`` by its importance while it waits, and ``success`` is the share of its
-    range that its last turns removed. ``size`` is the number of buses in a region's core.
+    range that its last turns removed. Rounds cost about the same at every size of region, so the
+    size with the best recent ``pace``, the share of the gap that a round closed, goes next.
+    ``shrink`` is the mean success of the latest round, until the next bound takes that in.
     """
 
     credit: Floats
     success: Floats
-    size: int
-    pace: float = 1.0
-    rounds: int = 0
+    sizes: Ints
+    pace: Floats
+    shrink: float | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of buses in the core of the next round's regions."""
+        return int(self.sizes[self.pace.argmax()])
+
+    @property
+    def is_stalled(self) -> bool:
+        return bool(self.pace.max() < E("STALL", _STALLED))
 
 
 def first_schedule(box: Box) -> Schedule:
+    # A region with half of the buses costs nearly as much as the whole, and is much weaker.
+    ladder = int(E("SIZE", _SMALLEST_REGION)) * _GROWTH ** np.arange(12)
+    sizes = np.append(ladder[ladder < 0.4 * box.bus_count], box.bus_count)
     slots = len(box.lower)
-    return Schedule(np.zeros(slots), np.full(slots, 0.5), _fitted(int(E("SIZE", 14)), box))
-
-
-def _fitted(size: int, box: Box) -> int:
-    """A region with half of the buses costs nearly as much as the whole, and is much weaker."""
-    return size if size < 0.4 * box.bus_count else box.bus_count
+    return Schedule(np.zeros(slots), np.full(slots, 0.5), sizes, np.full(len(sizes), _PROMISE))
 
 
 def choose_slots(schedule: Schedule, box: Box, importance: Floats) -> tuple[Schedule, Ints]:
     """Return the slots to tighten next, most urgent first."""
-    credit = schedule.credit + (importance + E("BASE", 0.02) / len(importance)) ** E("GAMMA", 0.5)
-    priority = credit * (schedule.success + E("EPS", 0.05))
     is_open = (box.upper - box.lower > NARROWEST) & np.isfinite(box.upper)
-    priority *= is_open
-    count = int(max(E("MINS", 16), E("SHARE", 2.5) * box.bus_count / schedule.size * E("PER", 10)))
-    count = min(count, max(int(0.3 * is_open.sum()), 16), int(is_open.sum()))
-    slots = np.argsort(-priority, kind="stable")[:count]
+    credit = schedule.credit + (importance + E("BASE", 0.02) / len(importance)) ** E("GAMMA", 0.5)
+    priority = is_open * credit * (schedule.success + E("EPS", 0.05))
+    # About ten times the work of bounding the node again, which only one worker can do.
+    count = min(E("PER", 25) * box.bus_count / schedule.size, max(0.3 * is_open.sum(), 16))
+    slots = np.argsort(-priority, kind="stable")[: int(min(count, is_open.sum()))]
     credit[slots] = 0.0
     return replace(schedule, credit=credit), slots
 
 
 def after_tightening(schedule: Schedule, slots: Ints, before: Box, after: Box) -> Schedule:
-    old, new = (np.minimum(box.upper[slots] - box.lower[slots], 1e3) for box in (before, after))
+    old, new = (box.upper[slots] - box.lower[slots] for box in (before, after))
+    removed = np.clip(1.0 - new / old, 0.0, 1.0)
     success = schedule.success.copy()
-    success[slots] = 0.3 * success[slots] + 0.7 * np.clip(1.0 - new / (old + 1e-12), 0.0, 1.0)
-    return replace(schedule, success=success, rounds=schedule.rounds + 1)
+    success[slots] = 0.3 * success[slots] + 0.7 * removed
+    return replace(schedule, success=success, shrink=float(removed.sum() / max(len(slots), 1)))
 
 
-def after_bound(schedule: Schedule, box: Box, closed: float) -> Schedule:
-    """Take in the share of the remaining gap that the last round closed."""
-    if schedule.size < box.bus_count:
-        if closed < E("WIDEN", 0.2):
-            return replace(schedule, size=_fitted(int(E("GROW",3) * schedule.size), box))
+def after_bound(schedule: Schedule, closed: float) -> Schedule:
+    """Take in the share of the remaining gap that the last round closed.
+
+    Ranges that shrink count too: they often do for some rounds before the bound moves.
+    """
+    if schedule.shrink is None:
         return schedule
-    return replace(schedule, pace=E("MEM",0.5) * min(schedule.pace, 0.3) + (1-E("MEM",0.5)) * closed)
+    level, pace = schedule.pace.argmax(), schedule.pace.copy()
+    is_whole = level == len(pace) - 1
+    gain = max(closed, E("SHRINK", 0.15) * schedule.shrink * is_whole)
+    memory = 0.4 if is_whole else 0.1
+    pace[level] = memory * min(pace[level], 2.0 * gain + 0.05) + (1.0 - memory) * gain
+    return replace(schedule, pace=pace, shrink=None)
 
 
 def after_branching(schedule: Schedule) -> Schedule:
-    return replace(schedule, pace=E("REPACE",2) * E("STALL", 0.02), rounds=0)
-
-
-def is_stalled(schedule: Schedule) -> bool:
-    return schedule.pace < E("STALL", 0.02)
+    pace = schedule.pace.copy()
+    pace[-1] = 1.5 * E("STALL", _STALLED)
+    return replace(schedule, pace=pace, shrink=None)

@@ -66,7 +66,7 @@ def regions_of(problem: Problem, targets: Targets, size: int) -> Iterator[Region
             members[np.flatnonzero(members)[_TARGETS_A_JOB:]] = False
             seed[home[members]] = True
             core = _grown(problem, seed, size)
-        chosen = np.flatnonzero(members)[:_TARGETS_A_JOB]
+        chosen = np.flatnonzero(members)[: _TARGETS_A_JOB // (2 if size >= count else 1)]
         waiting[chosen] = False
         yield Region(np.flatnonzero(core), targets[chosen])
 

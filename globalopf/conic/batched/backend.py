@@ -6,11 +6,14 @@ from scipy.sparse import coo_array, csr_array
 from globalopf.arrays import Floats
 from globalopf.conic.backend import Proposal, StopTest
 from globalopf.conic.batched import iteration, newton
+from globalopf.conic.batched.iteration import BOUND, DISTANCE, ENOUGH, RUNNING, TOLERANCE
 from globalopf.conic.batched.lanes import LANES, zeros
 from globalopf.conic.program import Cones
 from globalopf.conic.scaling import Scaled
 
 _MOST_ITERATIONS = 150
+_STARTS = np.array([[10.0, 10.0], [3.0, 1.0], [100.0, 1.0], [1000.0, 100.0]])
+"""Sizes of the first slack and dual. Too small a start stalls; too large a one loses accuracy."""
 _DENSE_ROW = 24
 _WORK_BETWEEN_CHECKS = 5e7
 import os
@@ -58,27 +61,32 @@ class Batched:
         self.iterations = 0
 
     def minimise(self, objectives: Floats, tolerance: Floats, enough: Floats) -> list[Proposal]:
+        """Spare lanes repeat an objective from another start, and the best lane answers for it."""
         state, status = self._state, self._state.status
-        lane = np.arange(LANES) % len(objectives)
-        state.objective[: self._count] = objectives[lane].T
+        attempt, goal = np.divmod(np.arange(LANES), len(objectives))
+        lanes_of = goal == np.arange(len(objectives))[:, None]
+        state.objective[: self._count] = objectives[goal].T
         x, s, z = state.point
-        x[:], s[:], z[:] = 0.0, E("S0", 1) * self._identity, E("Z0", 1) * self._identity
+        starts = _STARTS.copy(); starts[0] = E("S0", 10), E("Z0", 10)
+        x[:], s[:], z[:] = 0.0, *(self._identity * scale for scale in starts[attempt].T)
         state.best_x[:], state.best_z[:], status[:] = 0.0, 0.0, np.inf
-        status[iteration.TOLERANCE], status[iteration.ENOUGH] = tolerance[lane], enough[lane]
-        status[iteration.RUNNING], status[iteration.BOUND] = 1.0, -np.inf
-        stride = int(np.clip(_WORK_BETWEEN_CHECKS / self._iteration_work, 1, _MOST_ITERATIONS))
+        status[TOLERANCE], status[ENOUGH] = tolerance[goal], enough[goal]
+        status[RUNNING], status[BOUND] = 1.0, -np.inf
+        longest = 2 if attempt.any() else _MOST_ITERATIONS
+        stride = int(np.clip(_WORK_BETWEEN_CHECKS / self._iteration_work, 1, longest))
         taken = 0
-        while status[iteration.RUNNING].any() and taken < _MOST_ITERATIONS:
-            if self._should_stop():
-                break
+        while status[RUNNING].any() and taken < _MOST_ITERATIONS and not self._should_stop():
             taken += iteration.iterate(self._system, state, stride)
+            is_done = (status[DISTANCE] <= 0.0) | (status[BOUND] >= status[ENOUGH])
+            status[RUNNING, (lanes_of & is_done).any(axis=1)[goal]] = 0.0
         self.work += taken * self._iteration_work
         self.iterations += taken
-        is_near = status[iteration.DISTANCE] <= 10.0 * status[iteration.TOLERANCE]
+        is_near = (lanes_of & (status[DISTANCE] <= 10.0 * status[TOLERANCE])).any(axis=1)
         points, multipliers = state.best_x[: self._count].copy(), state.best_z[self._source]
+        best = [max(np.flatnonzero(own), key=status[BOUND].item) for own in lanes_of]
         return [
-            Proposal(points[:, index], multipliers[:, index], bool(is_near[index]))
-            for index in range(len(objectives))
+            Proposal(points[:, lane], multipliers[:, lane], bool(near))
+            for lane, near in zip(best, is_near, strict=True)
         ]
 
 

@@ -27,6 +27,7 @@ TOLERANCE, ENOUGH, RUNNING, BOUND, PATIENCE, GAP, INFEASIBILITY, DISTANCE, STATU
 """The rows of ``State.status``. The first two are given; the bound is the best so far."""
 
 _REFINEMENTS = 2
+_SHORTEST_STEP = 1e-4
 
 
 class State(NamedTuple):
@@ -74,6 +75,8 @@ def iterate(system: System, state: State, count: int) -> int:
 
         primal = cones.longest_step(layout, 1.2 * status[RUNNING], s, ds, 1.0, scratch)
         dual = cones.longest_step(layout, 1.2 * status[RUNNING], z, dz, 0.5, scratch)
+        # A step this short comes from a factor that rounding has ruined, and may leave the cone.
+        status[RUNNING] = if_positive(least(primal, dual) - _SHORTEST_STEP, status[RUNNING], 0.0)
         margin = 0.85 + 0.14 * least(least(primal, dual), 1.0)
         add(x, least(margin * primal, 1.0), dx)
         add(s, least(margin * primal, 1.0), ds)
@@ -92,6 +95,8 @@ def _review(system: System, state: State) -> Lanes:
     gap, infeasibility = dot(s, z), largest(primal_residual, len(s))
     bound = -dot(state.constant, z) - box_maximum(dual_residual, state.lower, state.upper)
 
+    is_sound = least(gap, 1e6 * status[GAP] - gap)
+    status[RUNNING] = if_positive(is_sound, status[RUNNING], 0.0)
     gain = status[RUNNING] * (bound - status[BOUND])
     if any_positive(gain):
         copy_where(state.best_x, gain, x)

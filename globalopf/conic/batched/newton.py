@@ -18,8 +18,8 @@ from globalopf.conic.program import Cones
 
 import os
 
-_VARIABLE_SHIFT = float(os.environ.get("RHO", 1e-11))
-_EQUATION_SHIFT = float(os.environ.get("DELTA", 1e-10))
+_VARIABLE_SHIFT = float(os.environ.get("RHO", 1e-10))
+_EQUATION_SHIFT = float(os.environ.get("DELTA", 1e-13))
 """Shifts that make the matrix quasi-definite, so that any order of elimination works."""
 
 Direction = tuple[Floats, Floats, Floats]
@@ -64,7 +64,7 @@ def prepare(matrix: csr_array, cones: Cones) -> tuple[System, float]:
     equations = matrix[: cones.zeros]
     coupling = (touched.T @ touched).tocsr()
     blocks = [[coupling, equations.T.tocsr()], [equations, csr_array((cones.zeros, cones.zeros))]]
-    pattern = analyse(block_array(blocks, format="csr"))
+    pattern = analyse(block_array(blocks, format="csr"), equations)
 
     row_of = np.repeat(np.arange(rows), np.diff(start))
     unknowns = np.arange(count + cones.zeros)

@@ -29,10 +29,10 @@ class Pattern:
         return found
 
 
-def analyse(graph: csr_array) -> Pattern:
-    """Analyse a symmetric pattern."""
+def analyse(graph: csr_array, equations: csr_array) -> Pattern:
+    """Analyse a symmetric pattern whose last unknowns belong to the given equations."""
     count = graph.shape[0]
-    order = _minimum_degree(graph)
+    order = _delayed(_minimum_degree(graph), equations)
     permuted = graph[np.argsort(order)]
     start, column = permuted.indptr.astype(np.int64), order[permuted.indices]
     parent, heights = np.full(count, -1), np.ones(count, dtype=np.int64)
@@ -59,6 +59,22 @@ def analyse(graph: csr_array) -> Pattern:
         (update_start, source[entries], entries - row_start[source[entries]]),
         0.5 * float((heights.astype(float) ** 2).sum()),
     )
+
+
+def _delayed(order: Ints, equations: csr_array) -> Ints:
+    """Move each equation behind the first variable that has a sizeable coefficient in it.
+
+    Its pivot then comes from that variable. Eliminated earlier, the pivot would be the shift
+    alone, which would have to be so large that the equation is never met accurately.
+    """
+    rows, count = equations.shape
+    row, size = np.repeat(np.arange(rows), np.diff(equations.indptr)), np.abs(equations.data)
+    largest, earliest = np.zeros(rows), np.full(rows, np.inf)
+    np.maximum.at(largest, row, size)
+    is_sizeable = size >= 0.01 * largest[row]
+    np.minimum.at(earliest, row[is_sizeable], order[equations.indices[is_sizeable]] + 0.5)
+    key = np.concatenate([order[:count], np.maximum(order[count:], earliest)])
+    return np.argsort(np.argsort(key, kind="stable"))
 
 
 def _minimum_degree(graph: csr_array) -> Ints:
