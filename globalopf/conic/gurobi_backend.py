@@ -14,6 +14,7 @@ from globalopf.conic.scaling import Scaled
 from globalopf.errors import InputError
 
 _PENALTY = 1e4
+_NEAR = 1e-4
 _INFEASIBLE = 1e-7
 """A least ``t`` above this is taken for infeasibility. The safe bound has the last word."""
 _of_thread = threading.local()
@@ -28,6 +29,9 @@ class Gurobi:
     Normally t is 0. Gurobi gives no ray for an infeasible conic program, and no duals for one that
     it solved badly. But with t free, y = 0 and t = 1 is an interior point. If the least t is
     positive its duals are a ray, and otherwise a penalty on t gives a program that solves well.
+
+    Gurobi takes a cone as a quadratic inequality, which has no multiplier at the cone's tip. A
+    program whose solution lies there gets a weak bound.
     """
 
     batch_size = 1
@@ -62,21 +66,22 @@ class Gurobi:
 
     def minimise(self, objectives: Floats, tolerance: Floats, enough: Floats) -> list[Proposal]:
         (objective,), (rows, count) = objectives, self._program.matrix.shape
-        # Duals are recovered from the barrier's solution, which fails unless that is accurate.
-        self._model.Params.BarQCPConvTol = float(np.clip(1e-2 * tolerance[0], 1e-10, 1e-7))
-        found = self._solve(objective, None)
+        gap = float(tolerance[0])
+        found = self._solve(objective, None, gap)
         if found is None:
-            least = self._solve(np.zeros(count), 1.0)
+            least = self._solve(np.zeros(count), 1.0, _INFEASIBLE)
             if least is not None and self._model.ObjVal > _INFEASIBLE:
                 return [Proposal(least.point, least.multipliers, is_accurate=False, is_ray=True)]
-            found = self._solve(objective, _PENALTY)
+            found = self._solve(objective, _PENALTY, gap)
         return [found or Proposal(np.zeros(count), np.zeros(rows), False)]
 
-    def _solve(self, objective: Floats, price_of_t: float | None) -> Proposal | None:
+    def _solve(self, objective: Floats, price_of_t: float | None, gap: float) -> Proposal | None:
         """Return None if there are no duals to be had. Without a price, t is held at 0."""
         if self._should_stop():
             return None
         model, program = self._model, self._program
+        # Duals are recovered from the barrier's solution, which fails unless that is accurate.
+        model.Params.BarQCPConvTol = float(np.clip(1e-2 * gap, 1e-10, 1e-7))
         self._y.Obj = objective
         self._t.Obj, self._t.UB = (0.0, 0.0) if price_of_t is None else (price_of_t, 1.0)
         try:
@@ -98,8 +103,8 @@ class Gurobi:
             return None
         # Gurobi derives the duals of cones from the point, and to about half of its digits.
         slack = program.matrix @ point + program.constant + self._t.X * self._inward
-        multipliers = polished(program, objective, point, slack, multipliers)
-        return Proposal(point, multipliers, model.Status == GRB.OPTIMAL)
+        multipliers, bound = polished(program, objective, point, slack, multipliers)
+        return Proposal(point, multipliers, model.ObjVal - bound <= max(10.0 * gap, _NEAR))
 
 
 def _environment() -> gurobipy.Env:

@@ -5,24 +5,42 @@ from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from globalopf.arrays import Floats
+from globalopf.conic import safe
 from globalopf.conic.scaling import Scaled
 
-_TOUCHING = 1e-6
+_TOUCHING = (1e-6, 1e-4)
+"""How near a constraint must be to count as met. Neither suits every program, so both are tried."""
 _DAMPING = 1e-10
 _STEPS = 2
 
 
 def polished(
     program: Scaled, objective: Floats, point: Floats, slack: Floats, multipliers: Floats
-) -> Floats:
-    """Make the multipliers fit an accurate point and its rows' values. PSD blocks are not taken."""
-    for _ in range(_STEPS):
-        multipliers = _complementary(program, slack, multipliers)
-        multipliers = multipliers + _step(program, objective, point, multipliers)
-    return multipliers
+) -> tuple[Floats, float]:
+    """Make the multipliers fit an accurate point and its rows' values; also return their bound.
+
+    There must be no PSD blocks. Multipliers that are far off may stay so.
+    """
+    tried = [safe.multipliers(program.cones, multipliers)[0]]
+    for touching in _TOUCHING:
+        z = tried[0]
+        for _ in range(_STEPS):
+            z = _complementary(program, slack, z, touching)
+            step = _step(program, objective, point, z, touching)
+            z = safe.multipliers(program.cones, z + step)[0]
+            tried.append(z)
+    bounds = [_bound(program, objective, z) for z in tried]
+    return tried[int(np.argmax(bounds))], max(bounds)
 
 
-def _complementary(program: Scaled, slack: Floats, z: Floats) -> Floats:
+def _bound(program: Scaled, objective: Floats, z: Floats) -> float:
+    """Return what ``z`` would prove, but for rounding. A step from far off can lower it."""
+    residual = objective - program.matrix.T @ z
+    least = np.minimum(residual * program.lower, residual * program.upper)
+    return float(least.sum() - z @ program.constant)
+
+
+def _complementary(program: Scaled, slack: Floats, z: Floats, touching: float) -> Floats:
     """A cone's multiplier is zero if its slack is inside, and on the boundary if that is too."""
     cones = program.cones
     heads = cones.starts[cones.linear :]
@@ -31,14 +49,14 @@ def _complementary(program: Scaled, slack: Floats, z: Floats) -> Floats:
     tails = np.stack([slack, z])
     tails[:, heads] = 0.0
     slack_norm, z_norm = np.sqrt(np.add.reduceat(tails**2, heads, axis=1))
-    is_inside = slack[heads] - slack_norm > np.maximum(z[heads], _TOUCHING)
+    is_inside = slack[heads] - slack_norm > np.maximum(z[heads], touching)
     z = z.copy()
-    z[heads] = np.where(slack[heads] > _TOUCHING, z_norm, z[heads])
+    z[heads] = np.where(slack[heads] > touching, z_norm, z[heads])
     z[cones.linear :][np.repeat(is_inside, cones.second_order)] = 0.0
     return z
 
 
-def _step(program: Scaled, objective: Floats, point: Floats, z: Floats) -> Floats:
+def _step(program: Scaled, objective: Floats, point: Floats, z: Floats, touching: float) -> Floats:
     """Return the least-squares step that removes the dual residual.
 
     Each multiplier moves in proportion to the root of its size, and in a second-order cone along
@@ -55,7 +73,7 @@ def _step(program: Scaled, objective: Floats, point: Floats, z: Floats) -> Float
 
     # At a bound of the box, the residual is that bound's multiplier and may stay.
     residual = objective - program.matrix.T @ z
-    is_held = np.where(residual > 0.0, point - program.lower, program.upper - point) < _TOUCHING
+    is_held = np.where(residual > 0.0, point - program.lower, program.upper - point) < touching
     effect = program.matrix.T @ moves
     normal = effect @ effect.T + diags_array(_DAMPING + np.abs(residual) * is_held)
     step: Floats = moves @ (effect.T @ splu(csc_array(normal)).solve(residual * ~is_held))

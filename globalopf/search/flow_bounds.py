@@ -6,7 +6,6 @@ import numpy as np
 
 from globalopf.arrays import Bools, Complexes, Floats, Ints
 from globalopf.bounds.obbt import Stakes, minimise_forms
-from globalopf.bounds.regions import regional_program
 from globalopf.bounds.targets import BOTH, Targets
 from globalopf.conic.affine import Affine, stack
 from globalopf.conic.backend import StopTest
@@ -95,14 +94,13 @@ def bound_flows(
     shared: Round, core: Ints, entries: Ints, solver: str, should_stop: StopTest
 ) -> tuple[Ints, Floats]:
     """A worker's job: return the entries whose bounds the region raises, and those bounds."""
-    relaxation, cutoff = shared.built
+    relaxation, _ = shared.built
     known, forms = ranges_of_box(relaxation).least, _forms(relaxation)[entries]
     floor = known.ravel()[entries]
     opposite = np.vstack([known[2:4], known[:2], np.zeros_like(known[4])])
     ceiling = -opposite.ravel()[entries]
     at_stake = Stakes(floor, ceiling, _ACCURACY * np.clip(ceiling - floor, 1e-6, 1.0))
-    part = regional_program(relaxation, core, cutoff)
-    minima = minimise_forms(part, forms, at_stake, solver, should_stop)
+    minima = minimise_forms(shared.subproblems(core, solver, should_stop), forms, at_stake)
     return entries[minima.improved], minima.values - ROUNDING * forms.magnitude[minima.improved]
 
 

@@ -22,7 +22,7 @@ from globalopf.search.jobs import Effort, Round, evaluate
 from globalopf.search.options import SearchOptions
 from globalopf.search.outcome import Progress, ProgressCallback, cost_scale
 from globalopf.search.rounds import run_rounds
-from globalopf.search.selection import regions_of, targets_of
+from globalopf.search.selection import NARROWEST, regions_of, targets_of
 from globalopf.search.strategy import search_recipe, solver_for
 from globalopf.search.workers import Workers
 
@@ -236,7 +236,7 @@ def _every_bound(box: Box, is_first: bool) -> Targets:
 
 def _share_removed(before: Box, after: Box) -> float:
     old, new = (np.minimum(box.upper - box.lower, 1e3) for box in (before, after))
-    return _mean((old - new) / (old + _NEGLIGIBLE_RANGE))
+    return _mean(((old - new) / (old + _NEGLIGIBLE_RANGE))[old > NARROWEST])
 
 
 def _mean(values: Floats) -> float:
