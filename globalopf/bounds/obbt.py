@@ -13,11 +13,9 @@ from globalopf.conic.restriction import Restriction
 from globalopf.conic.solver import Goal, Solver, suited_to
 from globalopf.network.box import Box, Quantity
 
-import os
-
-_ACCURACY = float(os.environ.get("ACC", 0.02))
+_ACCURACY = 0.02
 """Each bound is found to this share of its range. It is safe however rough it is."""
-_WORTHWHILE = float(os.environ.get("WORTH", 0.03))
+_WORTHWHILE = 0.03
 """A bound that cannot move by this share of its range is not solved for."""
 
 
@@ -56,22 +54,34 @@ def stakes(box: Box, targets: Targets) -> Stakes:
     return Stakes(floor, ceiling, _ACCURACY * span + 1e-9)
 
 
-def minimise_forms(
-    region: Restriction, forms: Affine, at_stake: Stakes, solver_name: str, should_stop: StopTest
-) -> Minima:
+class Subproblems:
+    """A region with its solver, ready for any number of objectives."""
+
+    def __init__(self, region: Restriction, solver_name: str, should_stop: StopTest) -> None:
+        program = suited_to(solver_name, region.program)
+        self.region, self.should_stop = region, should_stop
+        self.solver = Solver(solver_name, program, should_stop, is_reused=True)
+        self.compactor = Compactor(region.program)
+        self.setup_work = self.solver.take_work()
+
+
+def minimise_forms(subproblems: Subproblems, forms: Affine, at_stake: Stakes) -> Minima:
     """Bound each form from below, skipping those that an earlier solution shows to be stuck."""
-    objectives = region.objectives(forms)
-    solver = Solver(solver_name, suited_to(solver_name, region.program), should_stop)
-    compactor = Compactor(region.program)
+    objectives = subproblems.region.objectives(forms)
+    solver, compactor = subproblems.solver, subproblems.compactor
+    # The setup may have been shared, but the work counted must not depend on who ran what.
+    work = 0.5 * subproblems.setup_work
     span = at_stake.ceiling - at_stake.floor
     stuck = at_stake.floor + _WORTHWHILE * span
     waiting = np.arange(len(forms))
     found: list[tuple[int, float, Floats]] = []
-    while len(waiting) and not should_stop():
+    while len(waiting) and not subproblems.should_stop():
         batch, waiting = waiting[: solver.batch_size].tolist(), waiting[solver.batch_size :]
         enough = at_stake.ceiling + 0.5 * span + 1e-6
         goals = [Goal(objectives[each], at_stake.tolerance[each], enough[each]) for each in batch]
-        for index, goal, answer in zip(batch, goals, solver.minimise(goals), strict=True):
+        answers = solver.minimise(goals)
+        work += solver.take_work()
+        for index, goal, answer in zip(batch, goals, answers, strict=True):
             if goal.objective @ answer.point > at_stake.floor[index] or not answer.is_accurate:
                 dual, bound = compactor.bound(answer.dual, 0.5 * goal.tolerance, goal.objective)
                 if bound.claim > at_stake.floor[index] + 0.1 * _WORTHWHILE * span[index]:
@@ -84,5 +94,5 @@ def minimise_forms(
         np.array([index for index, _, _ in found], dtype=np.int64),
         np.array([value for _, value, _ in found]),
         tuple(dual for _, _, dual in found),
-        solver.work,
+        work,
     )

@@ -35,19 +35,25 @@ class Answer:
 
 
 class Solver:
-    """One back end, set up for one program. A back end that fails gives the dual zero."""
+    """One back end, set up for one program. A back end that fails gives the dual zero.
 
-    def __init__(self, name: str, program: Program, should_stop: StopTest) -> None:
+    ``is_reused`` says that many goals will follow, so that work which they share will pay.
+    """
+
+    def __init__(
+        self, name: str, program: Program, should_stop: StopTest, *, is_reused: bool = False
+    ) -> None:
         self._scaled = scaled(program)
-        self._backend = _open(name, self._scaled, should_stop)
+        self._backend = _open(name, self._scaled, should_stop, is_reused)
 
     @property
     def batch_size(self) -> int:
         return self._backend.batch_size
 
-    @property
-    def work(self) -> float:
-        return self._backend.work
+    def take_work(self) -> float:
+        """Return the back end's work since this was last asked."""
+        work, self._backend.work = self._backend.work, 0.0
+        return work
 
     def minimise(self, goals: Sequence[Goal]) -> list[Answer]:
         """Answer up to ``batch_size`` goals."""
@@ -90,12 +96,12 @@ def suited_to(name: str, program: Program) -> Program:
     return replace(program, useful=useful)
 
 
-def _open(name: str, program: Scaled, should_stop: StopTest) -> Backend:
+def _open(name: str, program: Scaled, should_stop: StopTest, is_reused: bool) -> Backend:
     """Import only the back end that is asked for."""
     if name == "batched":
         from globalopf.conic.batched.backend import Batched
 
-        return Batched(program, should_stop)
+        return Batched(program, should_stop, is_reused)
     if name == "gurobi" and not len(program.cones.hermitian):
         from globalopf.conic.gurobi_backend import Gurobi
 

@@ -5,7 +5,7 @@ import pickle
 import threading
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from globalopf.arrays import Floats, Ints
 from globalopf.bounds.narrowing import Narrowing, narrowing
-from globalopf.bounds.obbt import minimise_forms, stakes
+from globalopf.bounds.obbt import Subproblems, minimise_forms, stakes
 from globalopf.bounds.propagation import propagate
 from globalopf.bounds.regions import regional_program
 from globalopf.bounds.targets import Targets, implied_box, objectives
@@ -69,7 +69,7 @@ def evaluate(
     bound = math.inf if refutation(program, dual).claim > 0.0 else proof.claim
     reading = read(relaxation, answer.point, proof.multipliers)
     is_accurate = answer.is_accurate or bound >= enough
-    return Evaluation(change, recipe, bound, dual, reading, solver.work, is_accurate)
+    return Evaluation(change, recipe, bound, dual, reading, solver.take_work(), is_accurate)
 
 
 def free_evaluation(problem: Problem, box: Box) -> Evaluation:
@@ -98,6 +98,7 @@ class Round:
     cutoff: float = math.inf
     dual: Floats | None = None
     bound: float = -math.inf
+    _last: threading.local = field(default_factory=threading.local, init=False)
 
     @cached_property
     def built(self) -> tuple[Relaxation, Cutoff | None]:
@@ -106,6 +107,16 @@ class Round:
             return relaxation, None
         proof = safe_bound(relaxation.program, self.dual)
         return relaxation, Cutoff(self.cutoff, self.bound, proof)
+
+    def subproblems(self, core: Ints, solver: str, should_stop: StopTest) -> Subproblems:
+        """Set up a region; each thread keeps its last, as many jobs share the whole network."""
+        key = core.tobytes(), solver
+        if getattr(self._last, "key", None) != key:
+            relaxation, cutoff = self.built
+            region = regional_program(relaxation, core, cutoff)
+            self._last.ready, self._last.key = Subproblems(region, solver, should_stop), key
+        ready: Subproblems = self._last.ready
+        return ready
 
     @cached_property
     def _packed(self) -> tuple[str, bytes]:
@@ -141,14 +152,14 @@ class Tightening:
 def tighten_regions(
     shared: Round, regions: Sequence[Region], solver: str, keep_duals: bool, should_stop: StopTest
 ) -> list[Tightening]:
-    relaxation, cutoff = shared.built
+    relaxation, _ = shared.built
     results = []
     for region in regions:
         if should_stop():
             break
-        part = regional_program(relaxation, region.core, cutoff)
+        subproblems = shared.subproblems(region.core, solver, should_stop)
         forms, at_stake = objectives(relaxation, region.targets), stakes(shared.box, region.targets)
-        minima = minimise_forms(part, forms, at_stake, solver, should_stop)
+        minima = minimise_forms(subproblems, forms, at_stake)
         moved = region.targets[minima.improved]
         duals = (RegionDuals(region.core, moved, minima.duals),) if keep_duals and len(moved) else ()
         results.append(Tightening(implied_box(relaxation, moved, minima.values), duals, minima.work))

@@ -16,17 +16,21 @@ _STARTS = np.array([[10.0, 10.0], [3.0, 1.0], [100.0, 1.0], [1000.0, 100.0]])
 """Sizes of the first slack and dual. Too small a start stalls; too large a one loses accuracy."""
 _DENSE_ROW = 24
 _WORK_BETWEEN_CHECKS = 5e7
-import os
-
-E = lambda k, d: float(os.environ.get(k, d))
+_CENTRE_GAP = 10.0
+_WARM_GAP = 1e3
+"""A solve from the centre starts with this many times its tolerance as the duality gap."""
 
 
 class Batched:
-    """Minimises objectives over one scaled program, ``LANES`` at a time."""
+    """Minimises objectives over one scaled program, ``LANES`` at a time.
+
+    If it ``is_reused``, it first finds a point near the centre of the feasible set. Starting each
+    solve there halves the iterations.
+    """
 
     batch_size = LANES
 
-    def __init__(self, program: Scaled, should_stop: StopTest) -> None:
+    def __init__(self, program: Scaled, should_stop: StopTest, is_reused: bool) -> None:
         self._should_stop = should_stop
         matrix, constant, cones, self._source = _with_slack_variables(program)
         self._system, self._iteration_work = newton.prepare(matrix, cones)
@@ -59,6 +63,12 @@ class Batched:
         )
         self._state.constant[:] = constant[:, None]
         self.iterations = 0
+        self._centre: list[Floats] | None = None
+        if is_reused:
+            self.minimise(np.zeros((1, self._count)), np.array([_CENTRE_GAP]), np.array([1e-3]))
+            for lane in np.flatnonzero(self._state.status[DISTANCE] <= 0.0)[:1]:
+                x, s, z = (part[:, [lane]] for part in self._state.point)
+                self._centre = [x, s, z / (s.T @ z)]
 
     def minimise(self, objectives: Floats, tolerance: Floats, enough: Floats) -> list[Proposal]:
         """Spare lanes repeat an objective from another start, and the best lane answers for it."""
@@ -67,8 +77,11 @@ class Batched:
         lanes_of = goal == np.arange(len(objectives))[:, None]
         state.objective[: self._count] = objectives[goal].T
         x, s, z = state.point
-        starts = _STARTS.copy(); starts[0] = E("S0", 10), E("Z0", 10)
-        x[:], s[:], z[:] = 0.0, *(self._identity * scale for scale in starts[attempt].T)
+        x[:], s[:], z[:] = 0.0, *(self._identity * scale for scale in _STARTS[attempt].T)
+        if self._centre is not None:
+            for part, warm in zip(state.point, self._centre, strict=True):
+                part[:, : len(objectives)] = warm
+            z[:, : len(objectives)] *= _WARM_GAP * tolerance
         state.best_x[:], state.best_z[:], status[:] = 0.0, 0.0, np.inf
         status[TOLERANCE], status[ENOUGH] = tolerance[goal], enough[goal]
         status[RUNNING], status[BOUND] = 1.0, -np.inf
