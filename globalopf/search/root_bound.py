@@ -22,7 +22,7 @@ from globalopf.search.outcome import cost_scale
 from globalopf.search.strategy import rotation, solver_for, typical_cost
 from globalopf.search.workers import Workers
 
-_COARSE_SWEEP = np.arange(0.0, 180.0, 6.0)
+_COARSE_SWEEP = DEFAULT_PSI_DEG + np.arange(0.0, 180.0, 6.0)
 """Half a turn only swaps the signs in both frames, so this covers every relaxation."""
 _FINE_SWEEP = np.array([-4.0, -3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 4.0])
 
@@ -54,13 +54,16 @@ def root_bound(
     recipe = named_recipe(problem, relaxation, 0.0 if is_sweep else _rotation(problem, psi))
     if solver == "gurobi" and recipe.cliques:
         raise InputError(f"Gurobi takes no PSD blocks, which {relaxation} has; use trqc instead")
+    if solver == "auto" and not recipe.cliques:
+        solver = "clarabel"  # On one objective without blocks it is as quick, and more robust.
     setup = time.perf_counter() - started
     if is_sweep:
         found = _sweep(problem, recipe, solver, jobs)
     else:
         found = _solve(problem, recipe, solver_for(solver, problem, recipe, 1, 0.0))
-        if isinstance(recipe.psi, float) and recipe.hull in ("rqc", "trqc"):
-            found = replace(found, psi_deg=float(psi) if np.isscalar(psi) else DEFAULT_PSI_DEG)
+        degrees = DEFAULT_PSI_DEG if psi is None else psi
+        if isinstance(degrees, float | int) and recipe.hull in ("rqc", "trqc"):
+            found = replace(found, psi_deg=float(degrees))
     return replace(found, build_seconds=found.build_seconds + setup)
 
 
