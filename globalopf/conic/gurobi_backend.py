@@ -1,6 +1,7 @@
 """Gurobi as a back end, for programs without PSD blocks."""
 
 import threading
+from typing import Any
 
 import gurobipy
 import numpy as np
@@ -44,7 +45,9 @@ class Gurobi:
         centre[cones.starts[cones.zeros :]] = 1.0
         lower = np.where(centre[cones.linear :] > 0.0, 0.0, -np.inf)
 
-        self._model = model = gurobipy.Model(env=_environment())
+        # gurobipy's type stubs lack sparse matrices and slices of variables.
+        model: Any = gurobipy.Model(env=_environment())
+        self._model = model
         variables = model.addMVar(
             count + 1 + slacks,
             lb=np.concatenate([program.lower, [0.0], lower]),

@@ -32,11 +32,11 @@ class FlowRanges:
 
     @property
     def power_min(self) -> Complexes:
-        return self.least[0] + 1j * self.least[1]
+        return np.asarray(self.least[0] + 1j * self.least[1])
 
     @property
     def power_max(self) -> Complexes:
-        return -self.least[2] - 1j * self.least[3]
+        return np.asarray(-self.least[2] - 1j * self.least[3])
 
     @property
     def is_empty(self) -> bool:
@@ -55,10 +55,15 @@ class FlowRanges:
         current = np.sqrt(np.abs(self.least[4]))
         apparent = np.minimum(np.hypot(real, reactive), box.vm_max[ends.bus] * current)
         rate = (1.0 - _MARGIN) * ends.rate - _MARGIN
-        kind = problem.network.conventions.flow_limit
-        if kind == "current":
-            return (current < rate) | (apparent < np.minimum(rate, 1e30) * box.vm_min[ends.bus])
-        return (apparent if kind == "apparent" else np.minimum(real, apparent)) < rate
+        vm_min = box.vm_min[ends.bus]
+        by_power = np.divide(apparent, vm_min, out=np.full(len(rate), np.inf), where=vm_min > 0.0)
+        by_kind = {
+            "apparent": apparent,
+            "current": np.minimum(current, by_power),
+            "real": np.minimum(real, apparent),
+        }
+        is_below: Bools = by_kind[problem.network.conventions.flow_limit] < rate
+        return is_below
 
 
 def ranges_of_box(relaxation: Relaxation) -> FlowRanges:

@@ -95,7 +95,7 @@ def tighten_limits(
     box, never_binding = sweep.box, np.zeros(len(network.branches), dtype=bool)
     if ranges is not None:
         is_rated = np.isfinite(problem.ends.rate).reshape(2, -1).any(axis=0)
-        never_binding = is_rated & ranges.below_rating(problem, box).reshape(2, -1).all(axis=0)
+        never_binding[:] = is_rated & ranges.below_rating(problem, box).reshape(2, -1).all(axis=0)
     return Tightened(
         box.vm_min,
         box.vm_max,
