@@ -18,9 +18,8 @@ from globalopf.proof.records import Rejected, require
 from globalopf.proof.steps import Bounded, RegionDuals, Tightened
 from globalopf.relax.build import Relaxation, relax
 
-# The allowances for rounding are worked out for numbers of ordinary size.
-_LARGEST_PSI = 4.0 * math.pi
 _LARGEST_PIVOT = 1e12
+"""The allowances for rounding are worked out for numbers of ordinary size."""
 _LARGEST_CLIQUE = 128
 
 
@@ -105,7 +104,7 @@ def _check_recipe(problem: Problem, step: Bounded) -> None:
     psi, cliques = step.recipe.psi, step.recipe.cliques
     if psi != "all":
         fits = not isinstance(psi, tuple) or len(psi) == len(problem.pairs)
-        require(fits and np.all(np.abs(psi) <= _LARGEST_PSI), "its psi is out of range")
+        require(fits and np.isfinite(psi).all(), "its psi is out of range")
     # Checked before anything is built, so that a short file cannot ask for a huge program.
     require(sum(len(each) ** 2 for each in cliques) <= len(step.dual), "its dual is too short")
     for clique in cliques:

@@ -5,6 +5,7 @@ where the pool itself failed. Threads and processes deliver without ``joblib.Par
 looks for results only every 10 ms: as long as a whole round on a small case.
 """
 
+import atexit
 import math
 import os
 import signal
@@ -23,6 +24,8 @@ from joblib.parallel import LokyBackend, get_active_backend
 
 Calls = Sequence[Callable[[], object]]
 Deliver = Callable[[object], None]
+_THREAD_NAME = "globalopf worker"
+_PATIENCE_AT_EXIT = 1.0
 
 
 def start_in_threads(count: int, calls: Calls, deliver: Deliver) -> None:
@@ -35,7 +38,19 @@ def start_in_threads(count: int, calls: Calls, deliver: Deliver) -> None:
                 deliver(waiting.popleft()())
 
     for _ in range(min(count, len(calls))):
-        threading.Thread(target=serve, daemon=True).start()
+        threading.Thread(target=serve, name=_THREAD_NAME, daemon=True).start()
+
+
+def busy_threads() -> list[threading.Thread]:
+    return [thread for thread in threading.enumerate() if thread.name == _THREAD_NAME]
+
+
+@atexit.register
+def _await_threads() -> None:
+    """A thread that returns from Clarabel while Python shuts down aborts the process."""
+    give_up = time.monotonic() + _PATIENCE_AT_EXIT
+    for thread in busy_threads():
+        thread.join(max(give_up - time.monotonic(), 0.0))
 
 
 def start_on_chosen_backend(jobs: int, calls: Calls, deliver: Deliver) -> None:

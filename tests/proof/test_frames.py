@@ -1,0 +1,134 @@
+import json
+import re
+import zlib
+
+import numpy as np
+import pytest
+
+from globalopf import InputError
+from globalopf.proof import records
+from globalopf.proof.codec import encode
+from globalopf.proof.frames import frame, signature
+from globalopf.proof.records import Record, Rejected, pack
+from globalopf.proof.replay import replay
+from tests.proof.files import proven, write_records
+
+START = len(signature("certificate"))
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def judge(tmp_path):
+    def run(content, case="infeasible"):
+        (tmp_path / "proof").write_bytes(content)
+        return replay(proven(case)[0].network, tmp_path / "proof")
+
+    return run
+
+
+def test_arrays_come_back_exactly():
+    values = np.array([0.0, 1.5, 0.1, -np.inf, 1e300, 5e-324, 2.0**24 + 1, 0.0])
+    record = Record(pack({"a": values, "none": values[:0], "b": np.arange(3), "c": -np.inf}))
+    assert record.floats("a").tolist() == values.tolist() and not len(record.floats("none"))
+    assert record.ints("b").tolist() == [0, 1, 2] and record.number("c") == -np.inf
+
+
+def test_a_sparse_single_precision_dual_is_stored_in_little_more_than_its_nonzeros():
+    random = np.random.default_rng(0)
+    dual = random.normal(size=9000).astype(np.float32) * (random.random(9000) < 0.5)
+    assert len(pack({"dual": dual.astype(float)})) < 4.5 * np.count_nonzero(dual)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        b"[" * 9000,
+        b"[]",
+        b"\xff",
+        b'{"arrays": {"a": 1}}',
+        b'{"arrays": {"a": -1}}',
+        b'{"arrays": {"a": "1"}}',
+        b'{"arrays": {"a": 1000000000000}}',
+        b'{"arrays": {}, "a": ' + b"1" * 9000 + b"}",
+    ],
+    ids=range(8),
+)
+def test_a_malformed_record_is_refused(text):
+    with pytest.raises(Rejected):
+        Record(zlib.compress(text + b"\n"))
+
+
+def test_a_record_is_not_inflated_past_the_limit(monkeypatch):
+    bomb = zlib.compress(json.dumps({"arrays": {"a": 10**6}}).encode() + b"\n" + bytes(10**6))
+    assert len(Record(bomb).floats("a")) == 10**6
+    monkeypatch.setattr(records, "MAX_RECORD_BYTES", 10**5)
+    with pytest.raises(Rejected, match="too large"):
+        Record(bomb)
+
+
+def test_a_truncated_file_is_rejected_with_the_step_named(judge):
+    content = proven("infeasible")[1]
+    last = len(frame(pack(encode(proven("infeasible")[2][-1]))))
+    for length in [*range(1, len(content), 13), len(content) - last, len(content) - 1]:
+        assert re.match(r"(header|step \d+): the file is truncated", judge(content[:length]).reason)
+
+
+def test_every_damaged_byte_is_noticed(judge):
+    content = proven("infeasible")[1]
+    for place in range(START, len(content), 11):
+        damaged = bytearray(content)
+        damaged[place] ^= 1 << place % 8
+        assert re.match(r"(header|step \d+): the file is", judge(damaged).reason)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"", "not a globalopf certificate"),
+        (b"function mpc = case9; % and so on, and so on", "not a globalopf certificate"),
+        (signature("checkpoint"), "is a checkpoint"),
+        (signature("certificate")[:-4] + b"\x63\0\0\0", "format version 99"),
+    ],
+)
+def test_another_kind_of_file_is_bad_input(content, words, judge):
+    with pytest.raises(InputError, match=words):
+        judge(content)
+
+
+def test_an_unreadable_file_is_bad_input(tmp_path):
+    for path in (tmp_path, tmp_path / "missing"):
+        with pytest.raises(InputError, match="cannot read"):
+            replay(proven("infeasible")[0].network, path)
+
+
+ODD_NUMBERS = [np.nan, np.inf, -np.inf, 1e308, -1e308, 1e99, 1e11, -1.0, 0.0, 0.5, 1.0, 2.0, 7.0]
+
+
+def mutated(value, random):
+    if not isinstance(value, np.ndarray) or not len(value) or random.random() < 0.1:
+        choices = [*ODD_NUMBERS, None, "trqc", "leaf", True, -1, 0, 1, 10**30, np.zeros(1)]
+        return choices[random.integers(len(choices))]
+    if random.random() < 0.2:
+        return np.resize(value, random.integers(2 * len(value)))
+    changed = value.astype(float)
+    changed[random.integers(len(value), size=random.choice([1, 30]))] = random.choice(ODD_NUMBERS)
+    return changed
+
+
+def after_one_round(now):
+    return now.round > 1
+
+
+def test_fuzzed_fields_give_a_verdict_and_never_a_better_bound(tmp_path):
+    result, _, proof = proven("two_optima", progress=after_one_round)
+    random, rejected = np.random.default_rng(0), 0
+    for _ in range(150):
+        fields = [dict(encode(step)) for step in proof]
+        victim = fields[random.integers(len(fields))]
+        name = random.choice(list(victim))
+        victim[name] = mutated(victim[name], random)
+        verdict = replay(result.network, write_records(tmp_path / "fuzz", result.network, fields))
+        rejected += not verdict.valid
+        assert verdict.valid or re.match(r"step \d+", verdict.reason)
+        assert verdict.lower_bound is None or verdict.lower_bound <= result.lower_bound
+    assert rejected > 75

@@ -1,0 +1,28 @@
+import shutil
+
+import pytest
+
+import globalopf
+from tests.proof.files import QUICK
+from tests.proof.store import RUNS, STORED, store
+
+
+def assert_still_read(folder, name, scratch):
+    case, options = RUNS[name]
+    stored = globalopf.verify(case, folder / f"{name}.certificate")
+    assert stored.valid and stored.status in ("optimal", "infeasible"), stored.reason
+    files = {"checkpoint": scratch / "copy", "certificate": scratch / "proof"}
+    shutil.copy(folder / f"{name}.checkpoint", files["checkpoint"])
+    globalopf.solve(case, resume=True, time_limit=0, **files, **QUICK, **options)
+    resumed = globalopf.verify(case, files["certificate"])
+    assert (resumed.valid, resumed.status) == (True, stored.status)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("*.certificate")))
+def test_files_of_this_format_version_are_still_read(name, tmp_path):
+    assert_still_read(STORED, name, tmp_path)
+
+
+def test_newly_stored_files_are_read(tmp_path):
+    store(tmp_path, "infeasible")
+    assert_still_read(tmp_path, "infeasible", tmp_path)

@@ -1,0 +1,110 @@
+import itertools
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import globalopf
+from globalopf.conic.backend import Proposal
+from globalopf.conic.clarabel_backend import Clarabel
+from globalopf.search import multistart, workers
+from tests.proof.files import QUICK
+
+
+class Panic(BaseException):
+    pass
+
+
+def panic(*_):
+    raise Panic
+
+
+def not_a_number(backend, *arguments, minimise=Clarabel.minimise):
+    answers = minimise(backend, *arguments)
+    return [Proposal(each.point * np.nan, each.multipliers * np.nan, True) for each in answers]
+
+
+@pytest.fixture
+def solve(tmp_path):
+    """Solve, and check that the certificate says the same."""
+
+    def run(case, **options):
+        result = globalopf.solve(case, certificate=tmp_path / "proof", **{**QUICK, **options})
+        verdict = globalopf.verify(case, tmp_path / "proof")
+        assert verdict.valid, verdict.reason
+        assert (verdict.status, verdict.lower_bound) == (result.status, result.lower_bound)
+        return result
+
+    return run
+
+
+FAULTS = [("minimise", panic), ("minimise", not_a_number), ("__init__", panic)]
+
+
+@pytest.mark.parametrize(("method", "fault"), FAULTS)
+def test_a_solver_that_sometimes_fails_still_gives_a_proof(method, fault, solve, monkeypatch):
+    calls, healthy = itertools.count(), getattr(Clarabel, method)
+    monkeypatch.setattr(
+        Clarabel, method, lambda *args: (healthy if next(calls) % 5 else fault)(*args)
+    )
+    assert solve("two_optima").status == "optimal"
+
+
+@pytest.mark.parametrize(("method", "fault"), FAULTS)
+def test_a_solver_that_always_fails_ends_stalled(method, fault, solve, monkeypatch):
+    monkeypatch.setattr(Clarabel, method, fault)
+    monkeypatch.setattr("globalopf.search.run._MOST_BLIND_STEPS", 8)
+    result = solve("two_optima")
+    assert result.status == "stalled" and result.lower_bound < result.objective
+    assert "the conic solver kept failing" in result.warnings
+
+
+def test_the_time_limit_holds_when_a_solve_never_returns(solve, monkeypatch):
+    release = threading.Event()
+    monkeypatch.setattr(workers, "_GRACE", 0.05)
+    monkeypatch.setattr(Clarabel, "minimise", lambda *_: release.wait())
+    monkeypatch.setattr(multistart, "solve_local", lambda *_, **__: release.wait())
+    try:
+        result = solve("two_optima", time_limit=0.2, jobs=2)
+    finally:
+        release.set()
+    assert result.status == "time_limit" and result.lower_bound is not None
+
+
+def test_the_node_limit_holds(solve):
+    result = solve("needs_branching", node_limit=1)
+    assert (result.status, result.nodes) == ("node_limit", 1)
+
+
+def test_a_keyboard_interrupt_gives_the_best_result(solve):
+    def press(now):
+        if now.objective is not None and not pressed:
+            pressed.append(signal.raise_signal(signal.SIGINT))
+
+    pressed = []
+    result = solve("needs_branching", progress=press)
+    assert result.status == "interrupted" and result.objective > result.lower_bound
+
+
+ABANDONED = """
+import sys, time, globalopf
+from globalopf.conic.clarabel_backend import Clarabel
+from globalopf.search import pools, workers
+workers._GRACE, pools._PATIENCE_AT_EXIT, solving, ended = 0.0, 60.0, [], [float("inf")]
+def linger(backend, *arguments, once=Clarabel.minimise):
+    solving.append(True)
+    while time.monotonic() < ended[0] + 0.5:
+        once(backend, *arguments)
+Clarabel.minimise = linger
+globalopf.solve("two_optima", solver="clarabel", jobs=1, progress=lambda _: bool(solving))
+ended[0] = time.monotonic()
+sys.exit(7)
+"""
+
+
+def test_a_process_exits_cleanly_after_abandoning_a_solve():
+    ended = subprocess.run([sys.executable, "-c", ABANDONED], capture_output=True, timeout=100)
+    assert (ended.returncode, ended.stderr) == (7, b"")
