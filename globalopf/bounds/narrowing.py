@@ -27,4 +27,6 @@ def narrowing(box: Box, proven: Box) -> Narrowing:
     lower = np.maximum(proven.lower - _MARGIN * (1.0 + np.abs(proven.lower)), box.lower)
     upper = np.minimum(proven.upper + _MARGIN * (1.0 + np.abs(proven.upper)), box.upper)
     kept = upper - lower < (1.0 - _LEAST_SHARE) * (box.upper - box.lower)
+    # A side that stays is not claimed: another machine's root box may differ in its last digit.
+    lower[lower == box.lower], upper[upper == box.upper] = -np.inf, np.inf
     return Narrowing(np.flatnonzero(kept), lower[kept], upper[kept])

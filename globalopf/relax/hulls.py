@@ -29,7 +29,8 @@ _GRID = 2.0**-20
 
 def paper_frames(pairs: BusPairs, psi: Rotation) -> Floats:
     """Return the frames of the sending and the receiving end: the arguments of (22)."""
-    rotation = np.round(pairs.admittance_angle / _GRID) * _GRID + np.asarray(psi, dtype=float)
+    # Beside a huge psi, the quarter turns between a polygon's sides would be rounded away.
+    rotation = np.round(pairs.admittance_angle / _GRID) * _GRID + np.fmod(psi, 2.0 * np.pi)
     return np.stack([pairs.shift + rotation, pairs.shift - rotation])
 
 

@@ -59,3 +59,10 @@ def test_unbounded_profit_from_circulation_is_refused():
     network, _ = sharing_a_bus(0, np.array([1.0, 2.0]), np.zeros(2))
     with pytest.raises(InputError, match=f"bus {network.buses.id[0]} have infinite limits"):
         finite_dispatch_bounds(network)
+
+
+def test_a_huge_limit_does_not_swallow_those_of_the_other_units_at_its_bus():
+    network, _ = sharing_a_bus(0, np.zeros(2), np.zeros(2))
+    lower, upper = np.array([-1e25, -1e6, 0, 0]), np.array([np.inf, -1e6, 0, 0])
+    units = replace(network.generators, lower=lower, upper=upper)
+    assert finite_dispatch_bounds(replace(network, generators=units))[1][0] > 1e6
