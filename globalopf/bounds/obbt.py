@@ -82,8 +82,12 @@ def minimise_forms(subproblems: Subproblems, forms: Affine, at_stake: Stakes) ->
         answers = solver.minimise(goals)
         work += solver.take_work()
         for index, goal, answer in zip(batch, goals, answers, strict=True):
-            if goal.objective @ answer.point > at_stake.floor[index] or not answer.is_accurate:
-                dual, bound = compactor.bound(answer.dual, 0.5 * goal.tolerance, goal.objective)
+            attained = goal.objective @ answer.point
+            if attained > at_stake.floor[index] or not answer.is_accurate:
+                hoped = attained - 1.5 * goal.tolerance if answer.is_accurate else np.inf
+                dual, bound = compactor.bound(
+                    answer.dual, 0.5 * goal.tolerance, goal.objective, hoped
+                )
                 if bound.claim > at_stake.floor[index] + 0.1 * _WORTHWHILE * span[index]:
                     found.append((index, bound.claim, dual))
                 if bound.claim >= goal.enough:

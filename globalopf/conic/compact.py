@@ -18,10 +18,12 @@ class Compactor:
         self._span = span[: self._plain]
 
     def bound(
-        self, dual: Floats, tolerance: float, objective: Floats | None = None
+        self, dual: Floats, tolerance: float, objective: Floats | None = None, hoped: float = np.inf
     ) -> tuple[Floats, DualBound]:
-        """Return the compact dual and its bound, or the full one if compacting loses too much."""
-        full = safe_bound(self._program, dual, objective)
+        """Return the compact dual and its bound, or the full one if compacting loses too much.
+
+        A compact dual that proves what was ``hoped`` for is taken without that comparison.
+        """
         # Dropping a multiplier costs at most its size times the span of its row over the box.
         effect = np.abs(dual[: self._plain]) * self._span
         ranked = np.sort(effect)
@@ -29,4 +31,7 @@ class Compactor:
         short = np.clip(dual, -1e38, 1e38).astype(np.float32).astype(float)
         short[: self._plain][effect < (ranked[count] if count < len(ranked) else np.inf)] = 0.0
         compact = safe_bound(self._program, short, objective)
+        if compact.value >= hoped:
+            return short, compact
+        full = safe_bound(self._program, dual, objective)
         return (short, compact) if compact.value >= full.value - tolerance else (dual, full)

@@ -1,21 +1,32 @@
 """Hermitian matrices as real square arrays, and the factors that make them PSD for certain."""
 
+from functools import cache
+
 import numpy as np
 
-from globalopf.arrays import Complexes, Floats
+from globalopf.arrays import Bools, Complexes, Floats
+
+
+@cache
+def _masks(order: int) -> tuple[Bools, Bools]:
+    """Mark the entries below the diagonal, and those above it."""
+    below = np.tri(order, k=-1, dtype=bool)
+    return below, below.T
 
 
 def pack(matrices: Complexes) -> Floats:
     """Keep the real parts on and above the diagonal, and the imaginary parts below it."""
-    return np.triu(matrices.real) + np.tril(matrices.imag, -1)
+    return np.where(_masks(matrices.shape[-1])[0], matrices.imag, matrices.real)
 
 
 def unpack(packed: Floats) -> Complexes:
-    above, below = np.triu(packed, 1), np.tril(packed, -1)
-    matrices: Complexes = np.triu(packed) + above.mT + 1j * (below - below.mT)
+    below, _ = _masks(packed.shape[-1])
+    imaginary = np.where(below, packed, 0.0)
+    matrices: Complexes = np.where(below, packed.mT, packed) + 1j * (imaginary - imaginary.mT)
     return matrices
 
 
+@cache
 def pairing_weights(order: int) -> Floats:
     """Weights for which ``sum(weights * pack(Z) * pack(W))`` is the trace of ``Z @ W``."""
     return 2.0 - np.eye(order)
@@ -29,9 +40,10 @@ def factor(matrices: Complexes) -> Floats:
         values, vectors = np.linalg.eigh(matrices)
         roots = vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]
         lower = np.linalg.qr(roots.conj().mT, mode="r").conj().mT
-    return pack(lower + np.tril(lower, -1).conj().mT)
+    return np.where(_masks(lower.shape[-1])[0], lower.imag, lower.real.mT)
 
 
 def triangle(packed_factors: Floats) -> Complexes:
     """Return the lower triangles that ``factor`` packed."""
-    return np.tril(unpack(packed_factors))
+    below, above = _masks(packed_factors.shape[-1])
+    return np.where(above, 0.0, packed_factors.mT) + 1j * np.where(below, packed_factors, 0.0)

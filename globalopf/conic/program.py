@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from globalopf.arrays import Bools, Floats, Ints
 
@@ -88,3 +88,9 @@ class Program:
     def reach(self) -> Floats:
         """The largest magnitude of each variable."""
         return np.maximum(np.abs(self.lower), np.abs(self.upper))
+
+    @cached_property
+    def transposes(self) -> tuple[csc_array, csc_array, Ints]:
+        """The transposed matrix, its magnitudes, and the number of entries in each column."""
+        counts = np.bincount(self.matrix.indices, minlength=len(self.objective))
+        return self.matrix.T, abs(self.matrix).T, counts

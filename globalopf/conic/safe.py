@@ -67,16 +67,12 @@ def safe_bound(program: Program, dual: Floats, objective: Floats | None = None) 
     offset = program.offset if objective is None else 0.0
     objective = program.objective if objective is None else objective
     z, distance = multipliers(program.cones, dual)
-    matrix, count = program.matrix, len(objective)
-    lengths = np.diff(matrix.indptr)
-    products = matrix.data * np.repeat(z, lengths)
-    residual = objective - np.bincount(matrix.indices, products, count)
+    transpose, magnitudes, counts = program.transposes
+    residual = objective - transpose @ z
     # A sum of n products errs by at most n * EPSILON times the sum of their magnitudes.
-    sizes = np.abs(objective) + np.bincount(matrix.indices, np.abs(products), count)
-    residual_error = (np.bincount(matrix.indices, minlength=count) + 2) * EPSILON * sizes
+    residual_error = (counts + 2) * EPSILON * (np.abs(objective) + magnitudes @ np.abs(z))
     if len(program.cones.hermitian):
-        moved = np.abs(matrix.data) * np.repeat(distance, lengths)
-        residual_error += np.bincount(matrix.indices, moved, count)
+        residual_error += magnitudes @ distance
     least = np.minimum(residual * program.lower, residual * program.upper)
     terms = np.concatenate([[offset], -z * program.constant, least])
     allowance = _UNDERFLOW + 1.001 * float(
@@ -87,7 +83,7 @@ def safe_bound(program: Program, dual: Floats, objective: Floats | None = None) 
     )
     if not math.isfinite(allowance):
         return DualBound(-math.inf, 0.0, z, residual, residual_error)
-    value = math.fsum(terms.tolist()) - allowance
+    value = math.fsum(terms[terms != 0.0].tolist()) - allowance
     return DualBound(value, allowance, z, residual, residual_error)
 
 

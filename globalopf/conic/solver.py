@@ -98,7 +98,8 @@ def suited_to(name: str, program: Program) -> Program:
 
 def _open(name: str, program: Scaled, should_stop: StopTest, is_reused: bool) -> Backend:
     """Import only the back end that is asked for."""
-    if name == "batched":
+    has_interior = len(program.columns) and len(program.rows) > program.cones.zeros
+    if name == "batched" and has_interior:
         from globalopf.conic.batched.backend import Batched
 
         return Batched(program, should_stop, is_reused)

@@ -15,7 +15,6 @@ from globalopf.network.problem import Problem
 from globalopf.relax.blocks import Products
 from globalopf.relax.lifted import Lifted
 
-import os
 _ROOM = 1e-7
 """Slack, relative to the squared admittances, without which a bus with no injection would leave
 its PSD block no interior."""
@@ -62,7 +61,7 @@ def injection_cuts(
     """
     count, demand = box.bus_count, problem.network.buses.demand
     buses, current, size = _current_squares(problem, box, lifted, products)
-    secants = Affine.of(float(os.environ.get("EPSI", _ROOM)) * size)
+    secants = Affine.of(_ROOM * size)
     least, most = np.zeros(len(buses)), np.zeros(len(buses))
     for block, (power, load) in enumerate(zip(_POWERS, (demand.real, demand.imag), strict=True)):
         low, high = (bound[buses] - load[buses] for bound in box.range(power))

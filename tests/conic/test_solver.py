@@ -33,27 +33,11 @@ SHAPES = {
     "more variables than rows": {"count": 20, "nonnegatives": 0, "blocks": ()},
     "dense rows": {"count": 50, "blocks": ()},
 }
-BATCHED_FAULTS = {
-    "only equations": "it takes no step without an inequality",
-    "equal rows": "it takes no step without an inequality",
-    "more variables than rows": "it stalls on one of these",
-    "dense rows": "it stalls on one of these",
-    "no rows": "it raises if no variable is left",
-    "no useful row": "it raises if no variable is left",
-    "no variable in any row": "it raises if no variable is left",
-    "a false row": "it raises if no variable is left",
-}
-
-
-def expect_known_fault(request, solver, shape):
-    if solver == "batched" and shape in BATCHED_FAULTS:
-        request.applymarker(pytest.mark.xfail(reason=BATCHED_FAULTS[shape]))
 
 
 @every_solver
 @pytest.mark.parametrize("shape", SHAPES)
-def test_the_proven_bound_is_the_optimum(solver, shape, request):
-    expect_known_fault(request, solver, shape)
+def test_the_proven_bound_is_the_optimum(solver, shape):
     for seed in range(5):
         known = known_program(seed, **SHAPES[shape])
         answer, bound = solved(solver, known.program)
@@ -93,16 +77,14 @@ def test_an_infeasible_program_is_refuted(solver, shape):
         pytest.param(program_of([1, 1], [1], cones_of(0, 1), [0, 0]), 0, id="no objective"),
     ],
 )
-def test_degenerate_programs_get_their_bound(solver, program, optimum, request):
-    expect_known_fault(request, solver, request.node.callspec.id.rsplit("-", 1)[0])
+def test_degenerate_programs_get_their_bound(solver, program, optimum):
     answer, bound = solved(solver, program)
     assert optimum - 1e-4 < bound <= optimum
     assert np.all(np.abs(answer.point) <= program.reach)
 
 
 @every_solver
-def test_a_false_row_without_variables_is_refuted(solver, request):
-    expect_known_fault(request, solver, "a false row")
+def test_a_false_row_without_variables_is_refuted(solver):
     program = program_of([0, 0], [-1], cones_of(0, 1), [1, -2])
     assert refutation(program, solved(solver, program)[0].dual).claim > 0.0
 
@@ -154,7 +136,6 @@ def test_a_lane_is_not_held_back_by_neighbours_that_run_on_stop_early_or_fail(la
     assert_lane_reaches_the_optimum(solver, known, others, lane)
 
 
-@pytest.mark.xfail(reason="the batched solver keeps some state of a lane that failed")
 def test_a_lane_that_failed_serves_the_next_batch():
     known, others = known_program(1, count=14), awkward_goals(1)
     solver = Solver("batched", known.program, lambda: False)

@@ -83,8 +83,9 @@ class Batched:
                 part[:, : len(objectives)] = warm
             z[:, : len(objectives)] *= _WARM_GAP * tolerance
         state.best_x[:], state.best_z[:], status[:] = 0.0, 0.0, np.inf
+        state.residual[2][:] = 0.0  # A lane that failed last time may have left NaN here.
         status[TOLERANCE], status[ENOUGH] = tolerance[goal], enough[goal]
-        status[RUNNING], status[BOUND] = 1.0, -np.inf
+        status[RUNNING], status[BOUND], status[iteration.DAMPING] = 1.0, -np.inf, 0.0
         longest = 2 if attempt.any() else _MOST_ITERATIONS
         stride = int(np.clip(_WORK_BETWEEN_CHECKS / self._iteration_work, 1, longest))
         taken = 0

@@ -23,11 +23,12 @@ from globalopf.conic.batched.lanes import (
 from globalopf.conic.batched.newton import Direction, System
 from globalopf.conic.batched.vectors import add, box_maximum, copy_where, dot, largest, multiply
 
-TOLERANCE, ENOUGH, RUNNING, BOUND, PATIENCE, GAP, INFEASIBILITY, DISTANCE, STATUS_ROWS = range(9)
+STATUS_ROWS = 9
+TOLERANCE, ENOUGH, RUNNING, BOUND, DISTANCE, DAMPING, PATIENCE, GAP, INFEASIBILITY = range(9)
 """The rows of ``State.status``. The first two are given; the bound is the best so far."""
 
 _REFINEMENTS = 2
-_SHORTEST_STEP = 1e-4
+_SHORTEST_STEP = 1e-3
 
 
 class State(NamedTuple):
@@ -58,7 +59,7 @@ def iterate(system: System, state: State, count: int) -> int:
         gap = _review(system, state)
         if not any_positive(status[RUNNING]):
             return taken
-        newton.factor(system, s, z)
+        newton.factor(system, s, z, status[DAMPING])
         for i in range(layout[0], len(z)):
             lanes(target)[i] = -lanes(z)[i]
         newton.solve(system, z, state.residual, state.step)
@@ -71,13 +72,14 @@ def iterate(system: System, state: State, count: int) -> int:
         add(target, centring * gap / state.degree, system.inverse)
         cones.subtract_triple(layout, target, target, (system.inverse, ds, dz), scratch)
         newton.solve(system, z, state.residual, state.step)
-        _refine(system, state)
+        harm = _refine(system, state) - 0.1 * gap
 
         primal = cones.longest_step(layout, 1.2 * status[RUNNING], s, ds, 1.0, scratch)
         dual = cones.longest_step(layout, 1.2 * status[RUNNING], z, dz, 0.5, scratch)
-        # A step this short comes from a factor that rounding has ruined, and may leave the cone.
-        status[RUNNING] = if_positive(least(primal, dual) - _SHORTEST_STEP, status[RUNNING], 0.0)
-        margin = 0.85 + 0.14 * least(least(primal, dual), 1.0)
+        # Such a step comes from a factor that rounding has ruined: stay, and damp the next one.
+        is_ruined = most(_SHORTEST_STEP - least(primal, dual), harm)
+        status[DAMPING] = if_positive(is_ruined, 30.0 * status[DAMPING] + 1e-15, status[DAMPING])
+        margin = if_positive(is_ruined, 0.0, 0.85 + 0.14 * least(least(primal, dual), 1.0))
         add(x, least(margin * primal, 1.0), dx)
         add(s, least(margin * primal, 1.0), ds)
         add(z, least(margin * dual, 1.0), dz)
@@ -120,8 +122,11 @@ def _review(system: System, state: State) -> Lanes:
 
 
 @helper
-def _refine(system: System, state: State) -> None:
-    """Correct the step until it would remove most of the dual residual and the equations' error."""
+def _refine(system: System, state: State) -> Lanes:
+    """Correct the step until it would remove most of the dual residual and the equations' error.
+
+    Return by how much the step would still enlarge the dual residual.
+    """
     (dx, ds, dz), (dual_error, equation_error, _) = state.step, state.error
     equations, running = system.layout[0], lanes(state.status)[RUNNING]
     dual_limit = most(0.05 * largest(state.residual[0], len(dx)), 1e-13)
@@ -130,15 +135,14 @@ def _refine(system: System, state: State) -> None:
         for i in range(equations):
             lanes(equation_error)[i] = lanes(ds)[i]
             lanes(ds)[i] = spread(0.0)
-        if attempt == _REFINEMENTS:
-            return
         multiply(dual_error, system.transpose, dz, 1.0, state.residual[0])
         excess = most(
             largest(dual_error, len(dx)) - dual_limit,
             largest(equation_error, equations) - equation_limit,
         )
-        if not any_positive(running * excess):
-            return
+        if attempt == _REFINEMENTS or not any_positive(running * excess):
+            break
         newton.solve(system, state.point[2], state.error, state.correction)
         for part in range(3):
             add(state.step[part], spread(1.0), state.correction[part])
+    return largest(dual_error, len(dx)) - 20.0 * dual_limit

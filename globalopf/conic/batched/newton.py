@@ -11,15 +11,13 @@ from scipy.sparse import block_array, csr_array
 from globalopf.arrays import Floats, Ints
 from globalopf.conic.batched import cones as algebra
 from globalopf.conic.batched import ldl
-from globalopf.conic.batched.lanes import helper, lanes, plain, spread, zeros
+from globalopf.conic.batched.lanes import Lanes, helper, lanes, plain, spread, zeros
 from globalopf.conic.batched.symbolic import analyse
 from globalopf.conic.batched.vectors import Sparse, multiply
 from globalopf.conic.program import Cones
 
-import os
-
-_VARIABLE_SHIFT = float(os.environ.get("RHO", 1e-10))
-_EQUATION_SHIFT = float(os.environ.get("DELTA", 1e-13))
+_VARIABLE_SHIFT = 1e-10
+_EQUATION_SHIFT = 1e-13
 """Shifts that make the matrix quasi-definite, so that any order of elimination works."""
 
 Direction = tuple[Floats, Floats, Floats]
@@ -101,7 +99,8 @@ def prepare(matrix: csr_array, cones: Cones) -> tuple[System, float]:
 
 
 @helper
-def factor(system: System, slack: Floats, dual: Floats) -> None:
+def factor(system: System, slack: Floats, dual: Floats, damping: Lanes) -> None:
+    """Factor the system at a point, with its diagonal enlarged by the share ``damping``."""
     algebra.invert(system.layout, system.inverse, slack, system.scratch)
     values, place, value = (
         lanes(system.values),
@@ -114,6 +113,8 @@ def factor(system: System, slack: Floats, dual: Floats) -> None:
         values[place[i]] = spread(value[i])
     factors = system.inverse, dual
     algebra.assemble(system.layout, system.values, system.entries, factors, system.scratch)
+    for i in range(len(system.order)):
+        values[place[i]] += damping * (values[place[i]] + (1e3 if value[i] > 0.0 else -1e3))
     ldl.factor(
         system.values, system.panels, system.updates, system.sign, system.scratch, system.slots
     )
