@@ -16,7 +16,6 @@ from globalopf.errors import InputError
 from globalopf.io.atomic import check_writable
 from globalopf.network.model import Network
 from globalopf.report import write_report
-from globalopf.search.outcome import Status
 
 if TYPE_CHECKING:
     from globalopf.api.solving import SolveResult
@@ -30,10 +29,12 @@ _SEARCH_FILES = ("certificate", "checkpoint", "resume", "start")
 _Writers = dict[str, Callable[[str], Iterable[str] | None]]
 
 
-def run(arguments: Namespace) -> Exit:
+def run(arguments: Namespace, is_stopping: Callable[[], bool]) -> Exit:
     """Run the command that the arguments name."""
+    if len(arguments.cases) > 1:
+        return _solve_several(arguments, is_stopping)
     return {
-        "solve": _solve_one if len(arguments.cases) == 1 else _solve_several,
+        "solve": _solve_one,
         "bound": _bound,
         "tighten": _tighten,
         "verify": _verify,
@@ -55,7 +56,7 @@ def _solve_one(arguments: Namespace) -> Exit:
     return Exit.BAD_INPUT if any("cannot write" in text for text in result.warnings) else code
 
 
-def _solve_several(arguments: Namespace) -> Exit:
+def _solve_several(arguments: Namespace, is_stopping: Callable[[], bool]) -> Exit:
     for name in _given(arguments, *_OUTPUTS, *_SEARCH_FILES):
         raise InputError(f"--{name} is for one case, and {len(arguments.cases)} were given")
     networks = _read(arguments)
@@ -66,7 +67,7 @@ def _solve_several(arguments: Namespace) -> Exit:
                 if not arguments.quiet:
                     say(f"{network.case.name} ({number} of {len(networks)})")
                 results.append(_search(network, arguments))
-                if results[-1].status == Status.INTERRUPTED:
+                if is_stopping():
                     break
     except (Exception, KeyboardInterrupt):
         if results:  # A fault in one case must not lose those before it.

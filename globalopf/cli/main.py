@@ -33,15 +33,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with stopping_on_signals():
+        with stopping_on_signals() as is_stopping:
             from globalopf.cli.commands import run  # Only now: NumPy reads the variables above.
 
-            return run(arguments)
+            return run(arguments, is_stopping)
     except InputError as error:
         say(f"globalopf: error: {error}")
         return Exit.BAD_INPUT
     except KeyboardInterrupt:
-        say("globalopf: interrupted before there was a result")
+        say("globalopf: interrupted")
         return Exit.NO_PROOF
     except Exception as error:
         say(*traceback.format_exc().splitlines())

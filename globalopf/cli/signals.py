@@ -7,7 +7,7 @@ import signal
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from globalopf.cli.console import Exit
@@ -19,8 +19,10 @@ _SHOW_CURSOR = b"\x1b[?25h"
 
 
 @contextmanager
-def stopping_on_signals() -> Iterator[None]:
+def stopping_on_signals() -> Iterator[Callable[[], bool]]:
     """Turn the first signal into ``KeyboardInterrupt``, and exit at a later Ctrl-C.
+
+    It yields a test of whether a signal has come, which a run that was about to end does not show.
 
     Python runs a handler only once native code returns, which in a large solve may take minutes.
     So a thread watches the signals, which the interpreter writes to a socket as they arrive.
@@ -40,7 +42,7 @@ def stopping_on_signals() -> Iterator[None]:
         undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(sender.fileno()))
         for number in _STOP_SIGNALS:
             undo.callback(signal.signal, number, signal.signal(number, interrupt))
-        yield
+        yield lambda: is_stopping
 
 
 def _exit_at_second_interrupt(receiver: socket.socket) -> None:

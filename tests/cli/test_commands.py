@@ -1,7 +1,9 @@
 import json
 import os
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -92,6 +94,17 @@ def test_an_internal_error_exits_with_3_and_keeps_the_cases_before_it(cli, pjm, 
     ran = cli("solve", "case5_pjm", "infeasible")
     assert ran.code == 3 and "internal error: a bound above a cost" in ran.err
     assert "17,551.89" in ran.out and "not run" in ran.out
+
+
+def test_a_signal_as_one_case_ends_leaves_the_others_unrun(cli, pjm, monkeypatch):
+    def solve(network, **options):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        return pjm
+
+    monkeypatch.setattr(globalopf, "solve", solve)
+    ran = cli("solve", "case5_pjm", "infeasible", "--json")
+    assert (ran.code, strict(ran.out)["not_run"]) == (1, ["infeasible"])
 
 
 @pytest.mark.parametrize(
