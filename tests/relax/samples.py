@@ -116,7 +116,10 @@ VARIANTS = {
 @cache
 def sample(seed, variant="plain"):
     """Return a problem, and a point of it that is feasible up to rounding."""
-    network, point = VARIANTS[variant](*random_network(seed), np.random.default_rng(seed))
+    network, point = random_network(seed)
+    # Reference angles lose their last digit on the way through a case's degrees.
+    network = _changed(network, "buses", va_start=point.va)
+    network, point = VARIANTS[variant](network, point, np.random.default_rng(seed))
     assert max_violation(network, point) < 1e-10
     return prepare(network), point
 
