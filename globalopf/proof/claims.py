@@ -106,7 +106,8 @@ def _check_recipe(problem: Problem, step: Bounded) -> None:
         fits = not isinstance(psi, tuple) or len(psi) == len(problem.pairs)
         require(fits and np.isfinite(psi).all(), "its psi is out of range")
     # Checked before anything is built, so that a short file cannot ask for a huge program.
-    require(sum(len(each) ** 2 for each in cliques) <= len(step.dual), "its dual is too short")
+    most = min(len(step.dual), problem.root.bus_count * _LARGEST_CLIQUE**2)
+    require(sum(len(each) ** 2 for each in cliques) <= most, "it has too many cliques")
     for clique in cliques:
         is_set = len(set(clique)) == len(clique) <= _LARGEST_CLIQUE
         is_inside = min(clique) >= 0 and max(clique) < problem.root.bus_count

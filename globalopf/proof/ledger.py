@@ -35,6 +35,7 @@ class Ledger:
         self._check_bound = lru_cache(_KEPT_RELAXATIONS)(partial(check_bound, problem))
         self._marked = 0, _Node(problem.root)
         self._earlier_bound = -math.inf
+        self._closed_bound: float
         self._start_tree()
 
     def proven_bound(self) -> float:

@@ -14,6 +14,7 @@ from globalopf.arrays import Floats, Ints
 
 MAX_RECORD_BYTES = 2**28
 _MAX_VALUES = 2**27
+_MAX_INDICES = 2**22
 _MAX_TEXT_BYTES = 2**14
 _MAX_INTEGER = 2**53
 
@@ -46,7 +47,9 @@ def pack(fields: Fields) -> bytes:
     ]
     fits = len(values) <= _MAX_VALUES and sum(map(len, parts)) <= MAX_RECORD_BYTES
     require(fits, "a record is larger than the format allows")
-    return zlib.compress(b"".join(parts), 1)
+    # Runs alone take half the time of a full search for repeats, for 3% more bytes.
+    deflater = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    return b"".join([*map(deflater.compress, parts), deflater.flush()])
 
 
 def joined(arrays: Iterable[NDArray[Any]]) -> Floats:
@@ -109,12 +112,13 @@ class Record:
 
     def floats(self, name: str, count: int | None = None) -> Floats:
         require(name in self._arrays, f"its array '{name}' is missing")
-        values = self._arrays[name]
+        values: Floats = self._arrays[name]
         require(count in (None, len(values)), f"its array '{name}' has the wrong length")
         return values
 
     def ints(self, name: str, count: int | None = None) -> Ints:
         values = self.floats(name, count)
+        require(len(values) <= _MAX_INDICES, f"its array '{name}' is too long")
         is_whole = (np.abs(values) <= _MAX_INTEGER) & (values == np.floor(values))
         require(is_whole.all(), f"its array '{name}' does not hold whole numbers")
         return values.astype(np.int64)

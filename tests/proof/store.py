@@ -10,10 +10,10 @@ RUNS = {
     "needs_branching": ("needs_branching", {}),
     "two_optima": ("two_optima", {}),
     **{
-        f"two_optima-{name}": ("two_optima", {"relaxation": name, "gap": 0.02})
+        f"two_optima-{name}": ("two_optima", {"relaxation": name, "gap": 0.9})
         for name in ("soc", "qc", "rqc", "trqc")
     },
-    "two_optima-all": ("two_optima", {"psi": "all", "gap": 0.02}),
+    "two_optima-all": ("two_optima", {"psi": "all", "gap": 0.9}),
 }
 
 

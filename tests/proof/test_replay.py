@@ -105,7 +105,7 @@ FORGERIES = [
     (steps.Bounded, lambda s: with_recipe(s, psi=(0.0,) * 99), "psi"),
     (steps.Bounded, lambda s: with_recipe(s, cliques=((0, 1, -1),)), "no set of buses"),
     (steps.Bounded, lambda s: with_recipe(s, cliques=((0, 1, 1),)), "no set of buses"),
-    (steps.Bounded, lambda s: with_recipe(s, cliques=((0, 1, 2),) * 999), "too short"),
+    (steps.Bounded, lambda s: with_recipe(s, cliques=((0, 1, 2),) * 999), "too many cliques"),
     (steps.Propagated, squeezed, "it narrows slot"),
     (steps.Tightened, squeezed, "it narrows slot"),
     (steps.Tightened, without_duals, "it narrows slot"),

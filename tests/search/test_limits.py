@@ -1,4 +1,5 @@
 import itertools
+import multiprocessing
 import signal
 import subprocess
 import sys
@@ -108,3 +109,15 @@ sys.exit(7)
 def test_a_process_exits_cleanly_after_abandoning_a_solve():
     ended = subprocess.run([sys.executable, "-c", ABANDONED], capture_output=True, timeout=100)
     assert (ended.returncode, ended.stderr) == (7, b"")
+
+
+def test_a_killed_worker_does_not_change_the_result(solve, monkeypatch):
+    def kill_one(now):
+        if now.round == 1 and not killed:
+            killed.append(multiprocessing.active_children()[0].terminate())
+
+    killed, alone = [], solve("two_optima")
+    monkeypatch.setattr(workers, "_WORK_BEFORE_PROCESSES", -1.0)
+    result = solve("two_optima", jobs=2, progress=kill_one)
+    assert killed and not multiprocessing.active_children()
+    assert (result.lower_bound, result.warnings) == (alone.lower_bound, ())
