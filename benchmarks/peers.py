@@ -18,7 +18,7 @@ from globalopf.local.ipopt import solve_local
 from globalopf.local.starts import file_start, flat_start, random_start
 from globalopf.network.check import FEASIBILITY_TOLERANCE
 from globalopf.network.model import Network, OperatingPoint
-from globalopf.search.outcome import relative_gap
+from globalopf.proof.status import relative_gap
 
 _RANDOM_STARTS = 2
 

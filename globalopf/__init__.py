@@ -42,7 +42,8 @@ _NAMES_BY_MODULE = {
     "api.verifying": ("verify", "VerifyResult"),
     "io.read": ("read_case",),
     "network.model": ("Network",),
-    "search.outcome": ("Progress", "Status"),
+    "proof.status": ("Status",),
+    "search.outcome": ("Progress",),
 }
 
 if TYPE_CHECKING:
@@ -54,7 +55,8 @@ if TYPE_CHECKING:
     from globalopf.api.verifying import VerifyResult, verify
     from globalopf.io.read import read_case
     from globalopf.network.model import Network
-    from globalopf.search.outcome import Progress, Status
+    from globalopf.proof.status import Status
+    from globalopf.search.outcome import Progress
 else:  # Hidden from type checkers, which would otherwise accept any misspelt name.
 
     def __getattr__(name: str) -> object:

@@ -1,6 +1,6 @@
 """``python -m globalopf``."""
 
-from globalopf.cli.main import main
+from globalopf.cli.main import command
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    command()

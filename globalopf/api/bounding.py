@@ -15,9 +15,9 @@ from globalopf.arrays import Floats
 from globalopf.errors import InputError
 from globalopf.io.sources import Source
 from globalopf.network.model import Network
+from globalopf.proof.status import relative_gap
 from globalopf.search.multistart import best_local
 from globalopf.search.options import SearchOptions
-from globalopf.search.outcome import relative_gap
 from globalopf.search.root_bound import root_bound
 
 

@@ -16,8 +16,9 @@ from globalopf.io.sources import Source
 from globalopf.io.write import write_solution
 from globalopf.network.check import FEASIBILITY_TOLERANCE, max_violation
 from globalopf.network.model import Network, OperatingPoint
+from globalopf.proof.status import Status, relative_gap
 from globalopf.search.options import SearchOptions
-from globalopf.search.outcome import Outcome, Progress, ProgressCallback, Status, relative_gap
+from globalopf.search.outcome import Outcome, Progress, ProgressCallback
 from globalopf.search.run import search
 
 

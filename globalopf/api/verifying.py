@@ -9,7 +9,7 @@ from globalopf.api.sources import FilePath, network_of
 from globalopf.io.sources import Source
 from globalopf.network.model import Network
 from globalopf.proof.replay import replay
-from globalopf.search.outcome import relative_gap
+from globalopf.proof.status import relative_gap
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

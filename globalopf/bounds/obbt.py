@@ -82,7 +82,7 @@ def minimise_forms(subproblems: Subproblems, forms: Affine, at_stake: Stakes) ->
         answers = solver.minimise(goals)
         work += solver.take_work()
         for index, goal, answer in zip(batch, goals, answers, strict=True):
-            attained = goal.objective @ answer.point
+            attained = float(goal.objective @ answer.point)
             if attained > at_stake.floor[index] or not answer.is_accurate:
                 hoped = attained - 1.5 * goal.tolerance if answer.is_accurate else np.inf
                 dual, bound = compactor.bound(

@@ -58,10 +58,11 @@ def _by_cycles(problem: Problem, box: Box) -> Box:
     box = box.narrowed(box.slots(Quantity.ANGLE).start + cycles.pair, low, high)
 
     is_open = (ratio_min <= 0.0) | np.isinf(ratio_max)
-    logs = np.log(np.where(is_open, 1.0, [ratio_min, ratio_max]))
+    log_min, log_max = np.log(np.where(is_open, 1.0, [ratio_min, ratio_max]))
     zero = np.zeros(len(cycles))
     closed = (cycles.total(is_open[cycles.pair].astype(float)) == 0.0)[cycles.cycle]
-    low, high = np.exp(np.clip(_remainders(cycles, *logs, zero, zero), -700.0, 700.0))[:, closed]
+    logs = _remainders(cycles, log_min, log_max, zero, zero)
+    low, high = np.exp(np.clip(logs, -700.0, 700.0))[:, closed]
     return box.narrowed(box.slots(Quantity.RATIO).start + cycles.pair[closed], low, high)
 
 

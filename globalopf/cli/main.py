@@ -7,6 +7,8 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
 
 from globalopf.cli.console import Exit, say
 from globalopf.cli.parser import build_parser
@@ -19,6 +21,19 @@ _BLAS_THREADS = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+
+
+def command() -> NoReturn:
+    """Run as a process of its own."""
+    code = main()
+    pools = sys.modules.get("globalopf.search.pools")
+    if pools is not None and pools.busy_threads():
+        # A solve abandoned at a limit would abort the process if it returned during shutdown.
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(code)
+    sys.exit(code)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

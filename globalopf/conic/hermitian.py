@@ -39,7 +39,7 @@ def factor(matrices: Complexes) -> Floats:
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(matrices)
         roots = vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]
-        lower = np.linalg.qr(roots.conj().mT, mode="r").conj().mT
+        lower = np.linalg.qr(roots.conj().mT).R.conj().mT
     return np.where(_masks(lower.shape[-1])[0], lower.imag, lower.real.mT)
 
 

@@ -8,14 +8,11 @@ from scipy.sparse import csr_array
 from globalopf.arrays import Floats, Ints
 from globalopf.conic import hermitian
 from globalopf.conic.program import Cones, Program
-import os
-
-FLOOR = float(os.environ.get("FLOOR", 1.0))
 
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """``matrix @ y + constant`` in ``cones``, where ``x[columns] = centre[columns] + unit * y``.
+    """``matrix @ y + constant`` in ``cones``, where ``x[columns] = centre[columns] + y``.
 
     It has only the useful cones of ``original``, and the variables that occur in them.
     """
@@ -28,31 +25,30 @@ class Scaled:
     row_scale: Floats
     columns: Ints
     centre: Floats
-    unit: Floats
 
     @property
     def lower(self) -> Floats:
-        return (self.original.lower - self.centre)[self.columns] / self.unit
+        return (self.original.lower - self.centre)[self.columns]
 
     @property
     def upper(self) -> Floats:
-        return (self.original.upper - self.centre)[self.columns] / self.unit
+        return (self.original.upper - self.centre)[self.columns]
 
     def objective_offset(self, original: Floats) -> float:
-        """Return the objective at ``y = 0``, with the variables that no cone holds at their best."""
+        """Return the objective at ``y = 0``, with variables in no cone at their best."""
         x = np.where(original > 0.0, self.original.lower, self.original.upper)
         x[self.columns] = self.centre[self.columns]
         return float(original @ x)
 
     def objective(self, original: Floats) -> tuple[Floats, float]:
         """Return an objective over y with largest entry 1, and the factor it was divided by."""
-        scaled = original[self.columns] * self.unit
+        scaled = original[self.columns]
         factor = float(np.abs(scaled).max(initial=0.0)) or 1.0
         return scaled / factor, factor
 
     def point(self, y: Floats) -> Floats:
         x = self.centre.copy()
-        x[self.columns] += self.unit * np.nan_to_num(y, posinf=0.0, neginf=0.0)
+        x[self.columns] += np.nan_to_num(y, posinf=0.0, neginf=0.0)
         return np.clip(x, self.original.lower, self.original.upper)
 
     def dual(self, multipliers: Floats, factor: float) -> Floats:
@@ -75,8 +71,6 @@ def scaled(program: Program) -> Scaled:
     centre = np.where(half_width <= 1.0, program.lower + half_width, nearest_zero)
     constant = program.constant[rows] + matrix @ centre
     columns = np.flatnonzero(np.bincount(matrix.indices, minlength=len(centre)))
-    unit = np.clip(half_width, FLOOR, 1.0)
-    matrix.data *= unit[matrix.indices]
 
     row_of_entry = np.repeat(np.arange(len(rows)), np.diff(matrix.indptr))
     # A row far from binding is scaled by its constant, so that no slack starts out huge.
@@ -95,5 +89,4 @@ def scaled(program: Program) -> Scaled:
         row_scale,
         columns,
         centre,
-        unit[columns],
     )

@@ -82,7 +82,7 @@ class Solver:
         if proposal.is_ray:
             margin = refutation(original, program.dual(proposal.multipliers, 1.0)).claim
             if margin > 0.0:
-                factor = 4.0 * (1.0 + np.abs(goal.objective) @ original.reach) / margin
+                factor = 4.0 * (1.0 + float(np.abs(goal.objective) @ original.reach)) / margin
         dual = program.dual(proposal.multipliers, factor)
         return Answer(program.point(proposal.point), dual, proposal.is_accurate)
 

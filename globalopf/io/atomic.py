@@ -5,17 +5,19 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from mmap import mmap
 from pathlib import Path
 
 from globalopf.errors import InputError
 
 
-def write_atomically(path: str | os.PathLike[str], data: bytes | str) -> None:
+def write_atomically(path: str | os.PathLike[str], data: bytes | mmap | str) -> None:
     """Replace the file at ``path`` with ``data``; text is written as UTF-8."""
     content = data.encode("utf-8", "backslashreplace") if isinstance(data, str) else data
     with _reported(path):
         if _is_stream(Path(path)):
-            Path(path).write_bytes(content)
+            with Path(path).open("wb") as stream:
+                stream.write(content)
             return
         with _scratch_beside(path) as (scratch, target):
             with scratch.open("wb") as file:

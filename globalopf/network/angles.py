@@ -92,8 +92,8 @@ def _wind_components(graph: "DiGraph[int]", va: Floats) -> None:
     for component in reversed(list(nx.topological_sort(components))):
         members = components.nodes[component]["members"]
         excess = [
-            va[start] - va[end] - limit
-            for start, end, limit in graph.out_edges(members, data="weight")
+            va[start] - va[end] - graph[start][end]["weight"]
+            for start, end in graph.out_edges(members)
             if end not in members
         ]
         va[list(members)] -= TURN * max(np.ceil(max(excess, default=0.0) / TURN - 1e-6), 0.0)

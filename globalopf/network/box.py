@@ -46,6 +46,11 @@ class Box:
     def slots(self, quantity: Quantity) -> slice:
         return slice(*self._starts[quantity : quantity + 2].tolist())
 
+    @property
+    def generation_slots(self) -> slice:
+        """Each bus's real generation, then each bus's reactive generation."""
+        return slice(self.slots(Quantity.REAL_GENERATION).start, len(self.lower))
+
     def locate(self, slots: Ints) -> tuple[Ints, Ints]:
         """Return each slot's quantity, and its bus or pair."""
         quantity = np.searchsorted(self._starts, slots, side="right") - 1

@@ -59,7 +59,7 @@ def _bound_by_rows(rows: coo_array, limit: Floats, lower: Floats, upper: Floats)
     finite = np.where(is_open, 0.0, least)
     others = np.bincount(row, finite, len(limit))[row] - finite
     # A huge limit of its own swallows the others' in that sum.
-    others -= 1e-12 * np.bincount(row, np.abs(finite), len(limit))[row]
+    others = others - 1e-12 * np.bincount(row, np.abs(finite), len(limit))[row]
     others[np.bincount(row, is_open, len(limit))[row] > is_open] = -np.inf
     implied = _outward(np.maximum((limit[row] - others) / np.abs(weight), 0.0))
     above, below = (weight > 0) & np.isinf(upper[entry]), (weight < 0) & np.isinf(lower[entry])

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
+from networkx.utils import UnionFind
 
 from globalopf.arrays import Bools, Floats, Ints
 from globalopf.network.model import Network
@@ -62,7 +62,7 @@ def bus_pairs(network: Network) -> BusPairs:
         tap=np.concatenate([branches.tap, ones])[lead],
         shift=np.concatenate([branches.shift, tie_angle])[lead],
         admittance=np.bincount(pair, np.abs(series), len(lead)).astype(float),
-        admittance_angle=np.angle(series[lead]),
+        admittance_angle=np.angle(series[lead]).astype(float),
         angle_min=angle_min,
         angle_max=angle_max,
     )
@@ -73,7 +73,7 @@ def _reference_ties(network: Network) -> Ints:
     references = np.flatnonzero(network.buses.is_reference).tolist()
     ties = []
     if len(references) > 1:
-        islands = nx.utils.UnionFind()
+        islands: UnionFind[int] = UnionFind()
         for ends in zip(network.branches.from_bus, network.branches.to_bus, strict=True):
             islands.union(*map(int, ends))
         anchors: dict[int, int] = {}

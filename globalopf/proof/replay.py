@@ -15,11 +15,9 @@ from globalopf.proof.frames import reading
 from globalopf.proof.header import check_header
 from globalopf.proof.ledger import Ledger
 from globalopf.proof.records import Record, Rejected, require
+from globalopf.proof.status import Status, cost_scale
 from globalopf.proof.steps import Conclusion
 
-_STATUSES = ("optimal", "infeasible", "time_limit", "node_limit", "interrupted", "stalled")
-_ZERO_COST = 1e-4
-"""Below this cost a gap is absolute, as in the search."""
 _COST_ROUNDING = 1e-11
 
 
@@ -68,14 +66,14 @@ def _next(records: Iterator[bytes]) -> Record:
 
 def _verdict(network: Network, claim: Conclusion, proven: float) -> Verdict:
     bound, cost = claim.lower_bound, None
-    require(claim.status in _STATUSES, "its status is of no known kind")
+    require(claim.status in tuple(Status), "its status is of no known kind")
     require(bound <= proven, f"it claims the bound {bound!r}, but the leaves prove {proven!r}")
     require((claim.status == "infeasible") == (bound == math.inf), "its status belies its bound")
     require(0.0 <= claim.gap_target < 1.0, "its gap is no fraction below 1")
     is_closed = False
     if claim.point is not None and claim.objective is not None:
         cost = _feasible_cost(network, claim.point)
-        scale = abs(cost) if abs(cost) >= _ZERO_COST else 1.0
+        scale = cost_scale(cost)
         slack = _COST_ROUNDING * max(scale, 1.0)
         cause = f"it claims the cost {claim.objective!r}, but its solution costs {cost!r}"
         require(abs(claim.objective - cost) <= slack, cause)

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 from globalopf.io.atomic import write_atomically
 from globalopf.proof.frames import Kind, frame, signature
@@ -34,7 +34,7 @@ class Spool:
             file.write(signature(kind))
             file.flush()
             with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-                write_atomically(path, cast(bytes, content))
+                write_atomically(path, content)
         finally:
             file.seek(size)
             file.truncate()

@@ -43,7 +43,8 @@ def relax(problem: Problem, box: Box, recipe: Recipe) -> Relaxation:
     dispatch = operation.dispatch_limits(builder, problem)
     operation.power_balance(builder, problem, lifted, dispatch)
     operation.flow_limits(builder, problem, box, lifted)
-    cost = operation.cost(builder, problem, dispatch)
+    squares = operation.dispatch_squares(builder, problem, dispatch)
+    cost = operation.cost(builder, problem, dispatch, squares)
 
     sector = cuts.sectors(box, lifted)
     cuts.angle_wedge(builder, lifted, sector)
@@ -58,10 +59,16 @@ def relax(problem: Problem, box: Box, recipe: Recipe) -> Relaxation:
             hulls(builder, problem, box, lifted, recipe)
     products = voltage_products(builder, problem, box, lifted, recipe.cliques)
     psd_blocks(builder, products, recipe.cliques)
-    generation, injected = injections.bus_generation(problem, lifted, dispatch), problem.pairs.first[:0]
+    generation, injected = (
+        injections.bus_generation(problem, lifted, dispatch),
+        problem.pairs.first[:0],
+    )
     if recipe.facets:
         injections.generation_limits(builder, problem, box, generation)
-        injected = injections.injection_cuts(builder, problem, box, lifted, products, generation)
+        powers = injections.power_squares(builder, problem, box, generation, squares)
+        injected = injections.injection_cuts(builder, problem, box, lifted, products, powers)
 
     program, names = builder.finish(cost, problem.network.costs.constant)
-    return Relaxation(problem, box, recipe, program, names, builder.tags(), lifted, dispatch, generation, injected)
+    return Relaxation(
+        problem, box, recipe, program, names, builder.tags(), lifted, dispatch, generation, injected
+    )

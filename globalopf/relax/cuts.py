@@ -75,7 +75,7 @@ def lifted_cuts(
 
 
 def current_limits(builder: Builder, problem: Problem, box: Box, lifted: Lifted) -> None:
-    """``|I|^2 = |S|^2 / w <= rate^2 (a + b - w) / (a b)``: 1 / w lies below its secant on [a, b]."""
+    """``|I|^2 = |S|^2 / w <= rate^2 (a + b - w) / (a b)``: the secant of 1 / w on [a, b]."""
     if problem.network.conventions.flow_limit != "apparent":
         return
     ends = problem.ends

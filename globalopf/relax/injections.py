@@ -5,12 +5,14 @@ that it mixes. But ``|I|^2 w = P^2 + Q^2`` holds in each of them, and ``|I|^2`` 
 products of the voltages of the bus and its neighbours. Bounding it ties every profile to the load.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from globalopf.arrays import Floats, Ints
-from globalopf.conic.affine import Affine
+from globalopf.conic.affine import Affine, stack
 from globalopf.conic.builder import Builder, Terms
-from globalopf.network.box import Box, Quantity
+from globalopf.network.box import Box
 from globalopf.network.problem import Problem
 from globalopf.relax.blocks import Products
 from globalopf.relax.lifted import Lifted
@@ -18,7 +20,6 @@ from globalopf.relax.lifted import Lifted
 _ROOM = 1e-7
 """Slack, relative to the squared admittances, without which a bus with no injection would leave
 its PSD block no interior."""
-_POWERS = (Quantity.REAL_GENERATION, Quantity.REACTIVE_GENERATION)
 
 
 def bus_generation(problem: Problem, lifted: Lifted, dispatch: Affine) -> Affine:
@@ -37,12 +38,57 @@ def bus_generation(problem: Problem, lifted: Lifted, dispatch: Affine) -> Affine
 
 def generation_limits(builder: Builder, problem: Problem, box: Box, generation: Affine) -> None:
     """Enforce the box's bounds on generation, which add nothing until they are narrowed."""
-    slots = np.r_[box.slots(_POWERS[0]), box.slots(_POWERS[1])]
-    generates = generation.coefficient.any(axis=1)
-    for sign, bound, root in ((1, box.lower, problem.root.lower), (-1, box.upper, problem.root.upper)):
+    slots = box.generation_slots
+    generates = np.flatnonzero(generation.coefficient.any(axis=1))
+    for sign, bound, root in (
+        (1, box.lower, problem.root.lower),
+        (-1, box.upper, problem.root.upper),
+    ):
         excess = sign * (generation - bound[slots])
         is_narrowed = sign * (bound[slots] - root[slots]) > 0.0
         builder.nonnegative("generation_limits", excess[generates], is_narrowed[generates])
+
+
+@dataclass(frozen=True, eq=False)
+class PowerSquares:
+    """For each bus's net injection, a form at least ``P^2 + Q^2``, and that sum's range."""
+
+    form: Affine
+    least: Floats
+    most: Floats
+
+
+def power_squares(
+    builder: Builder, problem: Problem, box: Box, generation: Affine, squares: Affine
+) -> PowerSquares:
+    """Bound each square by its secant, but use the cost's own variable for it where there is one.
+
+    That variable is exact if its generator is alone at the bus, and goes below the secant instead.
+    Mixing profiles with different outputs is then paid for in the cost.
+    """
+    network, count = problem.network, box.bus_count
+    load = np.concatenate([network.buses.demand.real, network.buses.demand.imag])
+    low, high = (bound[box.generation_slots] - load for bound in (box.lower, box.upper))
+    slack = 1e-14 * (np.abs(load) + np.abs(low) + np.abs(high))
+    low, high = low - slack, high + slack
+    net = generation - load
+    size = net.magnitude * (np.abs(low) + np.abs(high))
+    secant = (net * (low + high) - low * high).with_magnitude(size)
+
+    row = np.concatenate([network.generators.bus, network.generators.bus + count])
+    priced = row[network.costs.quadratic != 0.0]
+    is_alone = np.bincount(row, minlength=2 * count)[priced] == 1
+    exact = priced[is_alone]
+    square = squares[is_alone] - (2.0 * load[exact]) * generation[exact] + load[exact] ** 2
+    builder.nonnegative("generation_limits", secant[exact] - square)
+    source = np.arange(2 * count)
+    source[exact] = 2 * count + np.arange(len(exact))
+    parts = stack(secant, square)[source]
+    return PowerSquares(
+        parts[:count] + parts[count:],
+        (np.clip(0.0, low, high) ** 2).reshape(2, count).sum(axis=0),
+        np.maximum(low**2, high**2).reshape(2, count).sum(axis=0),
+    )
 
 
 def injection_cuts(
@@ -51,34 +97,26 @@ def injection_cuts(
     box: Box,
     lifted: Lifted,
     products: Products,
-    generation: Affine,
+    powers: PowerSquares,
 ) -> Ints:
     """Bound ``l = |I|^2`` at the buses for which all products exist, and return those buses.
 
-    ``l w = P^2 + Q^2`` is at most M, the sum of the secants of the two squares. With w in [a, b]
-    and ``P^2 + Q^2`` in [m, n], l lies in [m / b, n / a], and McCormick's planes below ``l w`` give
+    ``l w = P^2 + Q^2`` is at most M, the form of ``powers``. With w in [a, b] and ``P^2 + Q^2`` in
+    [m, n], l lies in [m / b, n / a], and McCormick's planes below ``l w`` give
     ``a l + (m / b) (w - a) <= M`` and ``b l + (n / a) (w - b) <= M``.
     """
-    count, demand = box.bus_count, problem.network.buses.demand
     buses, current, size = _current_squares(problem, box, lifted, products)
-    secants = Affine.of(_ROOM * size)
-    least, most = np.zeros(len(buses)), np.zeros(len(buses))
-    for block, (power, load) in enumerate(zip(_POWERS, (demand.real, demand.imag), strict=True)):
-        low, high = (bound[buses] - load[buses] for bound in box.range(power))
-        slack = 1e-14 * (np.abs(load[buses]) + np.abs(low) + np.abs(high))
-        low, high = low - slack, high + slack
-        net = generation[block * count + buses] - load[buses]
-        secants = secants + (net * (low + high) - low * high).with_magnitude(
-            net.magnitude * (np.abs(low) + np.abs(high))
-        )
-        least += np.clip(0.0, low, high) ** 2
-        most += np.maximum(low**2, high**2)
+    ceiling = powers.form[buses] + _ROOM * size
+    least, most = powers.least[buses], powers.most[buses]
     a, b, w = box.vm_min[buses] ** 2, box.vm_max[buses] ** 2, lifted.w[buses]
     rows = np.arange(len(buses))
     # At a fixed injection the two planes are one.
-    for level, slope, useful in ((a, least / b, True), (b, most / a, most > 1.0001 * least + 1e-12)):
+    for level, slope, useful in (
+        (a, least / b, True),
+        (b, most / a, most > 1.0001 * least + 1e-12),
+    ):
         terms = [(row, -level[row] * forms) for row, forms in current]
-        terms.append((rows, secants - slope * (w - level)))
+        terms.append((rows, ceiling - slope * (w - level)))
         builder.nonnegative_sums("injection_cuts", len(buses), terms, useful)
     return buses
 
@@ -86,7 +124,7 @@ def injection_cuts(
 def _current_squares(
     problem: Problem, box: Box, lifted: Lifted, products: Products
 ) -> tuple[Ints, Terms, Floats]:
-    """Return the buses covered, terms that sum to each one's ``|I|^2``, and their admittances' size.
+    """Return the buses covered, terms that sum to each one's ``|I|^2``, and the size of those.
 
     I sums the currents ``own V_bus + mutual V_far`` into the branches and the shunt.
     """
@@ -112,10 +150,10 @@ def _current_squares(
         + (mutual[k] * mutual[m].conj()) * products.of(far[k], far[m])
     )
     at_ends, shunted = is_covered[ends.bus], shunted[is_covered[shunted]]
-    terms = [
+    terms: Terms = [
         (row[ends.bus[at_ends]], lifted.current_square[at_ends]),
         (row[shunted], np.abs(shunt[shunted]) ** 2 * lifted.w[shunted]),
         (row[bus[k]], 2.0 * cross.real),
     ]
     size = np.bincount(bus[k], np.abs(mutual[k] * mutual[m]), count) + 1.0
-    return np.flatnonzero(is_covered), terms, size[is_covered]
+    return np.flatnonzero(is_covered), terms, size[is_covered].astype(float)

@@ -54,20 +54,24 @@ def flow_limits(builder: Builder, problem: Problem, box: Box, lifted: Lifted) ->
         builder.nonnegative("flow_limits", rate + power.real, may_bind)
 
 
-def cost(builder: Builder, problem: Problem, dispatch: Affine) -> list[Affine]:
-    """Return forms whose sum is the cost less its constant, through epigraph variables.
+def dispatch_squares(builder: Builder, problem: Problem, dispatch: Affine) -> Affine:
+    """Return the square of each entry of the dispatch that has a quadratic cost.
 
-    Each epigraph variable is in units of power, which keeps the program well scaled.
+    Like the other epigraph variables, each is in units of power, to keep the program well scaled.
     """
-    costs = problem.network.costs
     tags = bus_tags(np.tile(problem.network.generators.bus, 2))
-
-    curved = np.flatnonzero(costs.quadratic)
+    curved = np.flatnonzero(problem.network.costs.quadratic)
     reach = dispatch.magnitude[curved]
     unit = np.clip(reach, 1e-3, max(np.abs(problem.network.buses.demand.real).sum(), 1e-3))
     square = builder.variables("cost_square", np.zeros(len(curved)), reach**2 / unit, tags[curved])
     builder.squares_at_most("cost", [dispatch[curved]], (square, Affine.of(unit)))
+    return unit * square
 
+
+def cost(builder: Builder, problem: Problem, dispatch: Affine, squares: Affine) -> list[Affine]:
+    """Return forms whose sum is the cost less its constant."""
+    costs = problem.network.costs
+    tags = bus_tags(np.tile(problem.network.generators.bus, 2))
     priced, curve = np.unique(costs.segment_entry, return_inverse=True)
     steepest, highest = np.full(len(priced), 1e-6), np.zeros(len(priced))
     lines = costs.segment_slope * dispatch[costs.segment_entry] + costs.segment_intercept
@@ -76,4 +80,8 @@ def cost(builder: Builder, problem: Problem, dispatch: Affine) -> list[Affine]:
     level = builder.variables("cost_level", -highest / steepest, highest / steepest, tags[priced])
     builder.nonnegative("cost", (steepest * level)[curve] - lines)
 
-    return [costs.linear * dispatch, (costs.quadratic[curved] * unit) * square, steepest * level]
+    return [
+        costs.linear * dispatch,
+        costs.quadratic[costs.quadratic != 0.0] * squares,
+        steepest * level,
+    ]

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 from globalopf import __version__
 from globalopf.io.atomic import write_atomically
+from globalopf.proof.status import Status
 from globalopf.report import wording
 from globalopf.report.binding import binding_limits
 from globalopf.report.charts import bounds_chart, gap_chart, voltage_chart
 from globalopf.report.diagram import network_diagram
 from globalopf.report.markup import Markup, legend, table, tag
 from globalopf.report.tables import binding_table, dc_line_table, dispatch_table
-from globalopf.search.outcome import Progress, Status
+from globalopf.search.outcome import Progress
 
 if TYPE_CHECKING:
     from globalopf.api.solving import SolveResult

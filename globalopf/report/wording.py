@@ -4,7 +4,7 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import TYPE_CHECKING
 
-from globalopf.search.outcome import Status
+from globalopf.proof.status import Status
 
 if TYPE_CHECKING:
     from globalopf.api.solving import SolveResult, StartDistance

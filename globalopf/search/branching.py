@@ -7,8 +7,9 @@ import numpy as np
 from globalopf.arrays import Floats
 from globalopf.network.box import Box, Quantity
 from globalopf.search.selection import NARROWEST
-import os
-E=lambda k,d: float(os.environ.get(k,d))
+
+_CANDIDATES = 4
+"""Splits tried for a node. Bounding their halves costs less than one round of tightening."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,15 @@ def candidates(box: Box, values: Floats, importance: Floats, pseudo_costs: Float
     share = width / (width + 0.05)
     share[box.slots(Quantity.ANGLE)] = angle / (angle + ratio + 1e-30)
     share[box.slots(Quantity.RATIO)] = ratio / (angle + ratio + 1e-30)
-    score = (importance * share + 1e-4 * np.minimum(width, 1.0) / len(width)) * pseudo_costs * (width > NARROWEST)
-    best = np.argsort(-score, kind="stable")[: int(E("CAND", 4))]
+    score = (
+        (importance * share + 1e-4 * np.minimum(width, 1.0) / len(width))
+        * pseudo_costs
+        * (width > NARROWEST)
+    )
+    best = np.argsort(-score, kind="stable")[:_CANDIDATES]
     best = best[score[best] > 0.0]
     middle = box.lower[best] + 0.5 * width[best]
-    points = middle + E("MIX", 0.5) * (values[best] - middle)
+    points = middle + 0.5 * (values[best] - middle)
     return [Split(*each) for each in zip(best.tolist(), points.tolist(), strict=True)]
 
 

@@ -161,6 +161,10 @@ def tighten_regions(
         forms, at_stake = objectives(relaxation, region.targets), stakes(shared.box, region.targets)
         minima = minimise_forms(subproblems, forms, at_stake)
         moved = region.targets[minima.improved]
-        duals = (RegionDuals(region.core, moved, minima.duals),) if keep_duals and len(moved) else ()
-        results.append(Tightening(implied_box(relaxation, moved, minima.values), duals, minima.work))
+        duals = (
+            (RegionDuals(region.core, moved, minima.duals),) if keep_duals and len(moved) else ()
+        )
+        results.append(
+            Tightening(implied_box(relaxation, moved, minima.values), duals, minima.work)
+        )
     return results

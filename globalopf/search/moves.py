@@ -11,19 +11,19 @@ import numpy as np
 from globalopf.network.box import Box
 from globalopf.network.model import OperatingPoint
 from globalopf.network.problem import Problem
+from globalopf.proof.status import cost_scale
+from globalopf.relax.recipe import Recipe
 from globalopf.search import branching, schedule, selection
 from globalopf.search.clock import Stop
 from globalopf.search.jobs import Effort, Evaluation, Round, evaluate
 from globalopf.search.multistart import local_job
 from globalopf.search.options import SearchOptions
-from globalopf.search.outcome import cost_scale
 from globalopf.search.reading import Reading
 from globalopf.search.rounds import run_rounds
 from globalopf.search.state import Node
 from globalopf.search.strategy import search_recipe, solver_for, typical_cost
 from globalopf.search.tree import Tree
 from globalopf.search.workers import Workers
-from globalopf.relax.recipe import Recipe
 
 _FAR = 10.0
 """While the gap is this many times its target, cutting off at the incumbent loses little."""
@@ -47,9 +47,7 @@ class Moves:
         self._keep_duals = keep_duals
         self.recipe = search_recipe(problem, options)
 
-    def bound(
-        self, nodes: Sequence[Node], starts: Sequence[OperatingPoint]
-    ) -> None:
+    def bound(self, nodes: Sequence[Node], starts: Sequence[OperatingPoint]) -> None:
         """Evaluate the nodes, with local solves from the starts alongside."""
         evaluations = self._evaluate([node.box for node in nodes], starts, self.recipe)
         for node, evaluation in zip(nodes, evaluations, strict=True):
@@ -105,7 +103,9 @@ class Moves:
         for node in nodes:
             reading = self._reading(node)
             blame = selection.importance(self._problem, reading)
-            choices.append(branching.candidates(node.box, reading.values, blame, state.pseudo_costs))
+            choices.append(
+                branching.candidates(node.box, reading.values, blame, state.pseudo_costs)
+            )
         boxes = [
             half
             for node, splits in zip(nodes, choices, strict=True)
@@ -121,9 +121,9 @@ class Moves:
             merits = [branching.merit(self._gains(node, pair)) for pair in halves]
             state.pseudo_costs = branching.updated_pseudo_costs(state.pseudo_costs, splits, merits)
             best = int(np.argmax(merits))
-            import os
-            if os.environ.get("DEBUG"): print("   branch", node.id, [(s.slot, np.round(self._gains(node, h),2).tolist()) for s,h in zip(splits,halves)])
-            for child, evaluation in zip(tree.branch(node, splits[best]), halves[best], strict=True):
+            for child, evaluation in zip(
+                tree.branch(node, splits[best]), halves[best], strict=True
+            ):
                 if evaluation is not None:
                     tree.bound(child, evaluation)
 

@@ -10,7 +10,7 @@ from globalopf.local.incumbent import Incumbent
 from globalopf.local.ipopt import solve_local
 from globalopf.local.starts import file_start, flat_start, random_start
 from globalopf.network.model import Network, OperatingPoint
-from globalopf.search.outcome import cost_scale
+from globalopf.proof.status import cost_scale
 
 _MOST_OPTIMA = 20
 _ONE_AT_A_TIME = threading.Lock()

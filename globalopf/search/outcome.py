@@ -2,35 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import TYPE_CHECKING
+
+from globalopf.proof.status import Status
 
 if TYPE_CHECKING:
     from globalopf.local.incumbent import Incumbent
     from globalopf.network.box import Box
-
-
-_ZERO_COST = 1e-4
-
-
-def cost_scale(objective: float) -> float:
-    """Return what a gap is a fraction of: the cost, or 1 where that is as good as zero."""
-    return abs(objective) if abs(objective) >= _ZERO_COST else 1.0
-
-
-def relative_gap(objective: float, bound: float) -> float:
-    return (objective - bound) / cost_scale(objective)
-
-
-class Status(StrEnum):
-    """Why a search ended. Only ``optimal`` and ``infeasible`` are proofs."""
-
-    OPTIMAL = "optimal"
-    INFEASIBLE = "infeasible"
-    TIME_LIMIT = "time_limit"
-    NODE_LIMIT = "node_limit"
-    INTERRUPTED = "interrupted"
-    STALLED = "stalled"
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ from globalopf.network.problem import Problem
 from globalopf.relax.build import Relaxation
 
 _BOX_FAMILIES = ("lifted_cuts", "current_limits", "ratio_cuts", "angle_facets", "hull", "envelopes")
+_CIRCULATION = 0.1
+"""The weight, beside false losses, of the flow that an open cycle of angles stands for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +74,7 @@ def read(relaxation: Relaxation, x: Floats, multipliers: Floats) -> Reading:
     excess = np.abs(np.angle(np.exp(1j * cycles.total(cycles.sign * angle[cycles.pair]))))
     reactance = cycles.total(1.0 / pairs.admittance[cycles.pair])
     circulation = np.bincount(cycles.pair, (excess / reactance)[cycles.cycle], len(pairs))
-    import os
-    violation = 2.0 * pairs.admittance * sag + float(os.environ.get("CIRC", 0.1)) * circulation
+    violation = 2.0 * pairs.admittance * sag + _CIRCULATION * circulation
     at_voltage, at_generation = _injection_sensitivity(relaxation, values, multipliers)
     sensitivity = np.concatenate([at_voltage, sensitivity, sensitivity, at_generation])
     return Reading(values, relaxation.dispatch.at(x), violation, sensitivity)
@@ -88,7 +89,7 @@ def _injection_sensitivity(
     for family, rows in relaxation.names.rows:
         if family == "injection_cuts":
             price[relaxation.injected] += multipliers[rows]
-    made = slice(box.slots(Quantity.REAL_GENERATION).start, None)
+    made = box.generation_slots
     demand = relaxation.problem.network.buses.demand
     power = values[made][:count] + 1j * values[made][count:] - demand
     voltage_room = 4.0 * (box.vm_max - values[:count]) * (values[:count] - box.vm_min)

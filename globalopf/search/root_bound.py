@@ -14,11 +14,11 @@ from globalopf.conic.solver import Goal, Solver
 from globalopf.errors import InputError, InternalError
 from globalopf.network.model import Network
 from globalopf.network.problem import Problem, prepare
+from globalopf.proof.status import cost_scale
 from globalopf.relax.build import relax
 from globalopf.relax.recipe import DEFAULT_PSI_DEG, Recipe, Rotation, named_recipe
 from globalopf.search.clock import Stop
 from globalopf.search.options import require_rotated
-from globalopf.search.outcome import cost_scale
 from globalopf.search.strategy import rotation, solver_for, typical_cost
 from globalopf.search.workers import Workers
 

@@ -11,6 +11,7 @@ from globalopf.local.incumbent import Incumbent, accept
 from globalopf.network.box import Box
 from globalopf.network.model import Network, OperatingPoint
 from globalopf.network.problem import Problem, prepare
+from globalopf.proof.status import Status, cost_scale, relative_gap
 from globalopf.proof.steps import Conclusion
 from globalopf.relax.build import relax
 from globalopf.search.clock import Stop, Stopwatch
@@ -21,12 +22,10 @@ from globalopf.search.monitor import Monitor
 from globalopf.search.moves import Moves
 from globalopf.search.multistart import numbered_start
 from globalopf.search.options import SearchOptions
-from globalopf.search.outcome import Outcome, ProgressCallback, Status, cost_scale, relative_gap
+from globalopf.search.outcome import Outcome, ProgressCallback
 from globalopf.search.state import Node
 from globalopf.search.tree import Tree
 from globalopf.search.workers import Workers
-import os
-E=lambda k,d: float(os.environ.get(k,d))
 
 _SHORT_LIMIT = 60.0
 _MOST_BLIND_STEPS = 20
@@ -61,7 +60,9 @@ def search(
                 )
             )
     failures = [f"a subproblem was skipped: {cause}" for cause in dict.fromkeys(workers.failures)]
-    return replace(outcome, warnings=(*outcome.warnings, *journal.warnings, *failures), seconds=watch.seconds)
+    return replace(
+        outcome, warnings=(*outcome.warnings, *journal.warnings, *failures), seconds=watch.seconds
+    )
 
 
 class _Search:
@@ -124,7 +125,6 @@ class _Search:
             if not stalled and not active:
                 return False
         starts = self._starts(batch[0])
-        if os.environ.get("DEBUG") and state.incumbent: n=batch[0]; print(f"{self._watch.seconds:.1f} w{state.work/1e9:.1f} gap {100*relative_gap(state.incumbent.cost,state.bound):.4f} open {len(state.open)} size {n.schedule.size} pace {n.schedule.pace.round(3)} acc {n.evaluation and n.evaluation.is_accurate} own {n.evaluation and 100*relative_gap(state.incumbent.cost,n.evaluation.bound):.4f}",flush=True)
         self._monitor.phase = "tighten" if tree.is_unbranched and not stalled else "tree"
         with self._watch.phase("tighten"):
             if active:

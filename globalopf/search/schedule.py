@@ -7,11 +7,12 @@ import numpy as np
 from globalopf.arrays import Floats, Ints
 from globalopf.network.box import Box
 from globalopf.search.selection import NARROWEST
-import os
-E=lambda k,d: float(os.environ.get(k,d))
 
-_SMALLEST_REGION = 14
+_SMALLEST_REGION = 22
+"""Smaller regions cut through so many PSD blocks that they need twice the work in all."""
 _GROWTH = 3
+_SLOTS_A_ROUND = 25
+"""On the whole network: about ten times the work of the next bound, which one worker does alone."""
 _PROMISE = 0.2
 """The pace expected of a size of region that has not been tried."""
 _STALLED = 0.03
@@ -41,12 +42,12 @@ class Schedule:
 
     @property
     def is_stalled(self) -> bool:
-        return bool(self.pace.max() < E("STALL", _STALLED))
+        return bool(self.pace.max() < _STALLED)
 
 
 def first_schedule(box: Box) -> Schedule:
     # A region with half of the buses costs nearly as much as the whole, and is much weaker.
-    ladder = int(E("SIZE", _SMALLEST_REGION)) * _GROWTH ** np.arange(12)
+    ladder = _SMALLEST_REGION * _GROWTH ** np.arange(12)
     sizes = np.append(ladder[ladder < 0.4 * box.bus_count], box.bus_count)
     slots = len(box.lower)
     return Schedule(np.zeros(slots), np.full(slots, 0.5), sizes, np.full(len(sizes), _PROMISE))
@@ -55,10 +56,10 @@ def first_schedule(box: Box) -> Schedule:
 def choose_slots(schedule: Schedule, box: Box, importance: Floats) -> tuple[Schedule, Ints]:
     """Return the slots to tighten next, most urgent first."""
     is_open = (box.upper - box.lower > NARROWEST) & np.isfinite(box.upper)
-    credit = schedule.credit + (importance + E("BASE", 0.02) / len(importance)) ** E("GAMMA", 0.5)
-    priority = is_open * credit * (schedule.success + E("EPS", 0.05))
-    # About ten times the work of bounding the node again, which only one worker can do.
-    count = min(E("PER", 25) * box.bus_count / schedule.size, max(0.3 * is_open.sum(), 16))
+    # The floors let every slot have its turn in the end, whatever its importance and success.
+    credit = schedule.credit + (importance + 0.02 / len(importance)) ** 0.7
+    priority = is_open * credit * (schedule.success + 0.05)
+    count = min(_SLOTS_A_ROUND * box.bus_count / schedule.size, max(0.3 * is_open.sum(), 16))
     slots = np.argsort(-priority, kind="stable")[: int(min(count, is_open.sum()))]
     credit[slots] = 0.0
     return replace(schedule, credit=credit), slots
@@ -81,7 +82,7 @@ def after_bound(schedule: Schedule, closed: float) -> Schedule:
         return schedule
     level, pace = schedule.pace.argmax(), schedule.pace.copy()
     is_whole = level == len(pace) - 1
-    gain = max(closed, E("SHRINK", 0.15) * schedule.shrink * is_whole)
+    gain = max(closed, 0.15 * schedule.shrink * is_whole)
     memory = 0.4 if is_whole else 0.1
     pace[level] = memory * min(pace[level], 2.0 * gain + 0.05) + (1.0 - memory) * gain
     return replace(schedule, pace=pace, shrink=None)
@@ -89,5 +90,5 @@ def after_bound(schedule: Schedule, closed: float) -> Schedule:
 
 def after_branching(schedule: Schedule) -> Schedule:
     pace = schedule.pace.copy()
-    pace[-1] = 1.5 * E("STALL", _STALLED)
+    pace[-1] = 1.5 * _STALLED
     return replace(schedule, pace=pace, shrink=None)

@@ -11,24 +11,26 @@ from globalopf.network.box import Box, Quantity
 from globalopf.network.problem import Problem
 from globalopf.search.jobs import Region
 from globalopf.search.reading import Reading
-import os
-E=lambda k,d: float(os.environ.get(k,d))
 
 _TOO_WIDE_FOR_SINE = 2.5
 NARROWEST = 1e-6
 _TARGETS_A_JOB = 16
+_BY_SENSITIVITY = 0.75
+"""Duals point best at what to tighten, but say nothing of cuts that do not bind yet."""
+_AT_BUS = 0.3
+"""A bus's slots take this much of the blame for the worst violation beside it."""
 
 
 def importance(problem: Problem, reading: Reading) -> Floats:
     """Return, for each slot, its share of the blame for the gap."""
     of_bus = np.zeros(problem.root.bus_count)
     np.maximum.at(of_bus, problem.pairs.ends.ravel(), np.repeat(reading.violation, 2))
-    generates = np.greater(*(each[-2 * len(of_bus) :] for each in (problem.root.upper, problem.root.lower)))
-    violation = np.concatenate(
-        [E("VOLT",.5) * of_bus, reading.violation, reading.violation, E("GEN",.5) * np.tile(of_bus, 2) * generates]
-    )
+    root, made = problem.root, problem.root.generation_slots
+    at_generators = np.tile(of_bus, 2) * (root.upper[made] > root.lower[made])
+    of_pair = reading.violation
+    violation = np.concatenate([_AT_BUS * of_bus, of_pair, of_pair, _AT_BUS * at_generators])
     shares = [each / (each.sum() + 1e-12) for each in (violation, reading.sensitivity)]
-    blame: Floats = (1-E("SENS",.5))*shares[0] + E("SENS",.5)*shares[1]
+    blame: Floats = (1.0 - _BY_SENSITIVITY) * shares[0] + _BY_SENSITIVITY * shares[1]
     return blame
 
 

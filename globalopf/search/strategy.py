@@ -5,19 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from globalopf.network.cliques import chordal_cliques, with_stars
+from globalopf.network.cliques import with_stars
 from globalopf.network.problem import Problem
-from globalopf.relax.recipe import DEFAULT_PSI_DEG, DEFAULT_RELAXATION, Recipe, Rotation, named_recipe
+from globalopf.relax.recipe import (
+    DEFAULT_PSI_DEG,
+    DEFAULT_RELAXATION,
+    Recipe,
+    Rotation,
+    named_recipe,
+)
 from globalopf.search.options import SearchOptions
-import os
-E=lambda k,d: float(os.environ.get(k,d))
 
+_LARGEST_STAR = 7
+"""Injection cuts need a block of a bus and its neighbours; large ones slow every solve."""
 _CLARABEL_WORK = 6e8
 """The batched solver takes about this long to load, and far longer to compile once."""
 
 
 def rotation(psi_deg: float | str | None) -> Rotation:
-    return "all" if psi_deg == "all" else math.radians(float(DEFAULT_PSI_DEG if psi_deg is None else psi_deg))
+    return (
+        "all"
+        if psi_deg == "all"
+        else math.radians(float(DEFAULT_PSI_DEG if psi_deg is None else psi_deg))
+    )
 
 
 def search_recipe(problem: Problem, options: SearchOptions) -> Recipe:
@@ -27,9 +37,8 @@ def search_recipe(problem: Problem, options: SearchOptions) -> Recipe:
     the hulls are left out unless a rotation is asked for.
     """
     recipe = replace(named_recipe(problem, options.relaxation, rotation(options.psi)), facets=True)
-    if E("K", 0): recipe = replace(recipe, cliques=chordal_cliques(problem.root.bus_count, problem.pairs, int(E("K", 0))) if E("K",0)>2 else ())
     if recipe.cliques:
-        stars = with_stars(recipe.cliques, problem.root.bus_count, problem.pairs, int(E("STAR", 7)))
+        stars = with_stars(recipe.cliques, problem.root.bus_count, problem.pairs, _LARGEST_STAR)
         recipe = replace(recipe, cliques=stars)
     if options.relaxation == DEFAULT_RELAXATION and options.psi is None:
         return replace(recipe, hull="none")

@@ -14,13 +14,14 @@ from globalopf.errors import InternalError
 from globalopf.network.box import Box, Quantity
 from globalopf.network.model import Network
 from globalopf.network.problem import Problem, prepare
+from globalopf.proof.status import cost_scale
 from globalopf.relax.build import relax
 from globalopf.relax.recipe import Recipe
 from globalopf.search.clock import Stop, Stopwatch
 from globalopf.search.flow_bounds import FlowRanges, bound_flows, flow_regions, ranges_of_box
 from globalopf.search.jobs import Effort, Round, evaluate
 from globalopf.search.options import SearchOptions
-from globalopf.search.outcome import Progress, ProgressCallback, cost_scale
+from globalopf.search.outcome import Progress, ProgressCallback
 from globalopf.search.rounds import run_rounds
 from globalopf.search.selection import NARROWEST, regions_of, targets_of
 from globalopf.search.strategy import search_recipe, solver_for

@@ -14,7 +14,7 @@ from globalopf.proof import steps
 from globalopf.proof.claims import check_narrowing
 from globalopf.proof.codec import kind_of
 from globalopf.proof.replay import replay
-from globalopf.search.outcome import Status, relative_gap
+from globalopf.proof.status import Status, relative_gap
 from tests.proof.files import QUICK, proven, write_steps
 from tests.random_networks import random_network
 

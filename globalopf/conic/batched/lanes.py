@@ -51,7 +51,7 @@ def zeros(count: int) -> Floats:
     return storage[start : start + count * LANES].reshape(count, LANES)
 
 
-class _LanesType(types.Type):
+class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
@@ -60,7 +60,7 @@ _LANES = _LanesType()
 
 
 @register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, front_type: Any) -> None:
         super().__init__(manager, front_type, _VECTOR)
 

@@ -16,7 +16,7 @@ from globalopf.conic.batched.lanes import (
 )
 
 Panels = tuple[Ints, Ints, Ints, Ints]
-"""For each supernode its first column, where its rows start and where its panel starts; the rows."""
+"""Each supernode's first column, start among the rows and start of its panel; then the rows."""
 Updates = tuple[Ints, Ints, Ints]
 """Where each supernode's updates start; each update's source supernode and first row in it."""
 

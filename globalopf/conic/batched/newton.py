@@ -122,7 +122,7 @@ def factor(system: System, slack: Floats, dual: Floats, damping: Lanes) -> None:
 
 @helper
 def solve(system: System, dual: Floats, given: Direction, out: Direction) -> None:
-    """Solve for ``given = (a, b, c)``, with c zero in equations, where ds is left as their error."""
+    """Solve for ``given = (a, b, c)``, with c zero in equations. There ds is left as the error."""
     (a, b, c), (dx, ds, dz) = given, out
     count, equations, right = len(a), system.layout[0], lanes(system.right)
     algebra.subtract_triple(system.layout, dz, c, (system.inverse, b, dual), system.scratch)

@@ -13,7 +13,7 @@ from globalopf.conic.batched.ldl import Panels, Updates
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Unknown i is eliminated at step ``order[i]``, which lies in supernode ``node_of[order[i]]``."""
+    """Unknown i is eliminated at step ``order[i]``, in supernode ``node_of[order[i]]``."""
 
     order: Ints
     node_of: Ints

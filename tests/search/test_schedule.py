@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from globalopf.bounds.regions import regional_program
+from globalopf.bounds.targets import objectives
+from globalopf.io.read import read_case
+from globalopf.network.problem import prepare
+from globalopf.relax.build import relax
+from globalopf.relax.recipe import Recipe
+from globalopf.search import branching, schedule, selection
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return prepare(read_case("case118_ieee"))
+
+
+def middle(box):
+    return 0.5 * (box.lower + box.upper)
+
+
+def after_a_round(plan, box, closed):
+    plan, slots = schedule.choose_slots(plan, box, np.ones(len(box.lower)))
+    return schedule.after_bound(schedule.after_tightening(plan, slots, box, box), closed)
+
+
+def test_regions_widen_when_rounds_stop_paying_and_only_then_is_the_node_split(problem):
+    plan, sizes = schedule.first_schedule(problem.root), []
+    assert after_a_round(plan, problem.root, 0.6).size == plan.size
+    while not plan.is_stalled:
+        sizes.append(plan.size)
+        plan = after_a_round(plan, problem.root, 0.0)
+    assert sizes == sorted(sizes)
+    assert sizes[0] < sizes[-1] == 118
+    assert not schedule.after_branching(plan).is_stalled
+
+
+def test_a_slot_without_blame_still_has_its_turn(problem):
+    box, plan, seen = problem.root, schedule.first_schedule(problem.root), set()
+    blame = np.zeros(len(box.lower))
+    blame[0] = 1.0
+    for _ in range(10):
+        plan, slots = schedule.choose_slots(plan, box, blame)
+        assert slots[0] == 0
+        seen.update(slots.tolist())
+    assert seen == set(np.flatnonzero(box.upper > box.lower + 1e-6).tolist())
+
+
+@pytest.mark.parametrize("size", [1, 22, 118])
+def test_each_target_lies_in_one_region_that_holds_its_variables(problem, size):
+    box = problem.root
+    targets = selection.targets_of(box, np.arange(0, len(box.lower), 5), middle(box))
+    relaxation, placed = relax(problem, box, Recipe("none", facets=True)), []
+    for region in selection.regions_of(problem, targets, size):
+        rows = regional_program(relaxation, region.core, None).objectives(
+            objectives(relaxation, region.targets)
+        )
+        assert rows.any(axis=1).all()
+        placed += zip(region.targets.slot.tolist(), region.targets.side.tolist(), strict=True)
+    assert sorted(placed) == sorted(zip(targets.slot.tolist(), targets.side.tolist(), strict=True))
+
+
+def test_a_split_shrinks_both_halves_even_with_the_relaxed_point_at_a_bound(problem):
+    box, ones = problem.root, np.ones(len(problem.root.lower))
+    splits = branching.candidates(box, box.lower, ones, ones)
+    assert splits
+    for split in splits:
+        low, high = box.lower[split.slot], box.upper[split.slot]
+        assert 0.249 < (split.value - low) / (high - low) < 0.751
