@@ -15,7 +15,7 @@ _SLOTS_A_ROUND = 25
 """On the whole network: about ten times the work of the next bound, which one worker does alone."""
 _PROMISE = 0.2
 """The pace expected of a size of region that has not been tried."""
-_STALLED = 0.03
+_STALLED = 0.04
 """A split closes about a tenth of the gap but doubles all later work, so it comes late."""
 
 

@@ -114,10 +114,11 @@ def test_a_process_exits_cleanly_after_abandoning_a_solve():
 def test_a_killed_worker_does_not_change_the_result(solve, monkeypatch):
     def kill_one(now):
         if now.round == 1 and not killed:
-            killed.append(multiprocessing.active_children()[0].terminate())
+            killed.append((set(multiprocessing.active_children()) - others).pop().terminate())
 
+    others = set(multiprocessing.active_children())  # joblib keeps earlier tests' workers alive.
     killed, alone = [], solve("two_optima")
     monkeypatch.setattr(workers, "_WORK_BEFORE_PROCESSES", -1.0)
     result = solve("two_optima", jobs=2, progress=kill_one)
-    assert killed and not multiprocessing.active_children()
+    assert killed and set(multiprocessing.active_children()) <= others
     assert (result.lower_bound, result.warnings) == (alone.lower_bound, ())
