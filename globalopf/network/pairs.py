@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from networkx.utils import UnionFind
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from globalopf.arrays import Bools, Floats, Ints
 from globalopf.network.model import Network
@@ -70,15 +71,10 @@ def bus_pairs(network: Network) -> BusPairs:
 
 def _reference_ties(network: Network) -> Ints:
     """Pair each island's first reference bus with every other reference bus of that island."""
-    references = np.flatnonzero(network.buses.is_reference).tolist()
-    ties = []
-    if len(references) > 1:
-        islands: UnionFind[int] = UnionFind()
-        for ends in zip(network.branches.from_bus, network.branches.to_bus, strict=True):
-            islands.union(*map(int, ends))
-        anchors: dict[int, int] = {}
-        for bus in references:
-            anchor = anchors.setdefault(islands[bus], bus)
-            if anchor != bus:
-                ties.append((anchor, bus))
-    return np.array(ties, dtype=np.int64).reshape(-1, 2)
+    references, branches = np.flatnonzero(network.buses.is_reference), network.branches
+    links = np.ones(len(branches)), (branches.from_bus, branches.to_bus)
+    graph = coo_array(links, shape=(len(network.buses), len(network.buses)))
+    island = connected_components(graph, directed=False)[1][references]
+    _, first, of_reference = np.unique(island, return_index=True, return_inverse=True)
+    ties = np.column_stack([references[first][of_reference], references])
+    return ties[ties[:, 0] != ties[:, 1]]

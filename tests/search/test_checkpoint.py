@@ -43,7 +43,7 @@ def restarts(folder):
 
 def test_an_interrupted_tree_goes_on_where_it_was(run, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "_VALUES_A_RECORD", 1)
-    early = run(TREE, progress=lambda now: now.nodes > 1)
+    early = run(TREE, relaxation="qc", progress=lambda now: now.nodes > 1)
     assert early.status == "interrupted"
     unmoved = run(TREE, time_limit=0)
     assert (unmoved.lower_bound, unmoved.nodes) == (early.lower_bound, early.nodes)
