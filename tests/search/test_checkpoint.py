@@ -43,12 +43,12 @@ def restarts(folder):
 
 def test_an_interrupted_tree_goes_on_where_it_was(run, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "_VALUES_A_RECORD", 1)
-    early = run(TREE, relaxation="qc", progress=lambda now: now.nodes > 1)
+    early = run(TREE, gap=1e-6, progress=lambda now: now.nodes > 1)
     assert early.status == "interrupted"
-    unmoved = run(TREE, time_limit=0)
+    unmoved = run(TREE, gap=1e-6, time_limit=0)
     assert (unmoved.lower_bound, unmoved.nodes) == (early.lower_bound, early.nodes)
     assert unmoved.to_dict()["solution"] == early.to_dict()["solution"]
-    assert run(TREE).status == "optimal" and restarts(tmp_path) == 0
+    assert run(TREE, gap=1e-6).status == "optimal" and restarts(tmp_path) == 0
 
 
 def test_a_smaller_gap_is_reached_from_a_finished_run(run, tmp_path):
