@@ -63,10 +63,10 @@ def objectives(relaxation: Relaxation, targets: Targets) -> Affine:
 def implied_box(relaxation: Relaxation, targets: Targets, minima: Floats) -> Box:
     """Narrow the relaxation's box, given a proven lower bound on each target's objective."""
     box, minima = relaxation.box, minima - ROUNDING * objectives(relaxation, targets).magnitude
-    return box.narrowed(targets.slot, *implied_bounds(relaxation.problem, box, targets, minima))
+    return box.narrowed(targets.slot, *_implied_bounds(relaxation.problem, box, targets, minima))
 
 
-def implied_bounds(
+def _implied_bounds(
     problem: Problem, box: Box, targets: Targets, minima: Floats
 ) -> tuple[Floats, Floats]:
     """Return a range for each target's slot; it is crossed if nothing of the box remains."""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from globalopf.arrays import Ints
 from globalopf.conic.affine import Affine
 from globalopf.conic.builder import Builder, Names
@@ -26,7 +28,6 @@ class Relaxation:
 
     problem: Problem
     box: Box
-    recipe: Recipe
     program: Program
     names: Names
     buses: Ints
@@ -59,10 +60,8 @@ def relax(problem: Problem, box: Box, recipe: Recipe) -> Relaxation:
             hulls(builder, problem, box, lifted, recipe)
     products = voltage_products(builder, problem, box, lifted, recipe.cliques)
     psd_blocks(builder, products, recipe.cliques)
-    generation, injected = (
-        injections.bus_generation(problem, lifted, dispatch),
-        problem.pairs.first[:0],
-    )
+    generation = injections.bus_generation(problem, lifted, dispatch)
+    injected = np.zeros(0, dtype=np.int64)
     if recipe.facets:
         injections.generation_limits(builder, problem, box, generation)
         powers = injections.power_squares(builder, problem, box, generation, squares)
@@ -70,5 +69,5 @@ def relax(problem: Problem, box: Box, recipe: Recipe) -> Relaxation:
 
     program, names = builder.finish(cost, problem.network.costs.constant)
     return Relaxation(
-        problem, box, recipe, program, names, builder.tags(), lifted, dispatch, generation, injected
+        problem, box, program, names, builder.tags(), lifted, dispatch, generation, injected
     )

@@ -32,8 +32,6 @@ class Lifted:
     """
 
     w: Affine
-    drop: Affine
-    drop_square: Affine
     w_first: Affine
     w_second: Affine
     product: Affine
@@ -85,8 +83,6 @@ def lift(builder: Builder, problem: Problem, box: Box) -> Lifted:
     uncancelled = size(current) + _admittance_size(problem) * size(voltage)
     return Lifted(
         w=w,
-        drop=drop,
-        drop_square=square,
         w_first=w_first,
         w_second=w_second,
         product=(w_first - drop * (1.0 / scale)) * (1.0 / ratio.conj()),

@@ -40,7 +40,6 @@ class Evaluation:
     dual: Floats | None = None
     reading: Reading | None = None
     work: float = 0.0
-    is_accurate: bool = True
 
 
 @dataclass(frozen=True)
@@ -68,8 +67,7 @@ def evaluate(
     dual, proof = Compactor(program).bound(answer.dual, 0.5 * effort.tolerance)
     bound = math.inf if refutation(program, dual).claim > 0.0 else proof.claim
     reading = read(relaxation, answer.point, proof.multipliers)
-    is_accurate = answer.is_accurate or bound >= enough
-    return Evaluation(change, recipe, bound, dual, reading, solver.take_work(), is_accurate)
+    return Evaluation(change, recipe, bound, dual, reading, solver.take_work())
 
 
 def free_evaluation(problem: Problem, box: Box) -> Evaluation:

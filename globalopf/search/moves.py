@@ -45,11 +45,11 @@ class Moves:
         self._problem, self._options, self._tree = problem, options, tree
         self._workers, self._stop, self._report = workers, stop, report
         self._keep_duals = keep_duals
-        self.recipe = search_recipe(problem, options)
+        self._recipe = search_recipe(problem, options)
 
     def bound(self, nodes: Sequence[Node], starts: Sequence[OperatingPoint]) -> None:
         """Evaluate the nodes, with local solves from the starts alongside."""
-        evaluations = self._evaluate([node.box for node in nodes], starts, self.recipe)
+        evaluations = self._evaluate([node.box for node in nodes], starts)
         for node, evaluation in zip(nodes, evaluations, strict=True):
             if evaluation is not None:
                 bounded = self._tree.bound(node, evaluation)
@@ -81,7 +81,7 @@ class Moves:
             plans.append((shared, list(selection.regions_of(problem, targets, plan.size))))
             chosen.append((plan, slots))
         count = sum(len(region.targets) for _, regions in plans for region in regions)
-        solver = solver_for(self._options.solver, problem, self.recipe, count, tree.state.work)
+        solver = solver_for(self._options.solver, problem, self._recipe, count, tree.state.work)
         tree.state.rounds += 1
         results = run_rounds(
             plans, self._workers, solver, self._keep_duals, self._stop, self._report
@@ -112,7 +112,7 @@ class Moves:
             for split in splits
             for half in node.box.split(split.slot, split.value)
         ]
-        evaluations = iter(self._evaluate(boxes, [], self.recipe))
+        evaluations = iter(self._evaluate(boxes, []))
         for node, splits in zip(nodes, choices, strict=True):
             if not splits:
                 tree.close(node)  # Nothing is left to split; the node's bound stands.
@@ -128,9 +128,9 @@ class Moves:
                     tree.bound(child, evaluation)
 
     def _evaluate(
-        self, boxes: Sequence[Box], starts: Sequence[OperatingPoint], recipe: Recipe
+        self, boxes: Sequence[Box], starts: Sequence[OperatingPoint]
     ) -> list[Evaluation | None]:
-        problem, tree = self._problem, self._tree
+        problem, tree, recipe = self._problem, self._tree, self._recipe
         best = tree.state.incumbent
         scale = cost_scale(typical_cost(problem) if best is None else best.cost)
         tolerance = scale * float(np.clip(0.01 * tree.state.gap_target, 1e-9, 1e-5))

@@ -34,7 +34,7 @@ def importance(problem: Problem, reading: Reading) -> Floats:
     return blame
 
 
-def slot_buses(problem: Problem) -> Ints:
+def _slot_buses(problem: Problem) -> Ints:
     """Return the two buses, possibly the same, to which each slot belongs."""
     buses = np.repeat(np.arange(problem.root.bus_count), 2).reshape(-1, 2)
     return np.concatenate([problem.pairs.ends if each.is_of_pair else buses for each in Quantity])
@@ -55,7 +55,7 @@ def targets_of(box: Box, slots: Ints, values: Floats) -> Targets:
 def regions_of(problem: Problem, targets: Targets, size: int) -> Iterator[Region]:
     """Group targets, most urgent first, into regions whose cores have about ``size`` buses."""
     count = problem.root.bus_count
-    home = slot_buses(problem)[targets.slot]
+    home = _slot_buses(problem)[targets.slot]
     waiting = np.ones(len(targets), dtype=bool)
     while waiting.any():
         if size >= count:

@@ -15,8 +15,11 @@ _MOST_ITERATIONS = 150
 _STARTS = np.array([[10.0, 10.0], [3.0, 1.0], [100.0, 1.0], [1000.0, 100.0]])
 """Sizes of the first slack and dual. Too small a start stalls; too large a one loses accuracy."""
 _DENSE_ROW = 24
+"""An inequality with more entries would join all of its variables in the factor."""
 _WORK_BETWEEN_CHECKS = 5e7
+"""The kernels cannot be interrupted, so they return about every 50 ms."""
 _CENTRE_GAP = 10.0
+"""The tolerance of the solve for the centre: loose, as any point well inside will do."""
 _WARM_GAP = 1e3
 """A solve from the centre starts with this many times its tolerance as the duality gap."""
 
@@ -62,7 +65,6 @@ class Batched:
             correction=direction(),
         )
         self._state.constant[:] = constant[:, None]
-        self.iterations = 0
         self._centre: list[Floats] | None = None
         if is_reused:
             self.minimise(np.zeros((1, self._count)), np.array([_CENTRE_GAP]), np.array([1e-3]))
@@ -94,7 +96,6 @@ class Batched:
             is_done = (status[DISTANCE] <= 0.0) | (status[BOUND] >= status[ENOUGH])
             status[RUNNING, (lanes_of & is_done).any(axis=1)[goal]] = 0.0
         self.work += taken * self._iteration_work
-        self.iterations += taken
         is_near = (lanes_of & (status[DISTANCE] <= 10.0 * status[TOLERANCE])).any(axis=1)
         points, multipliers = state.best_x[: self._count].copy(), state.best_z[self._source]
         best = [max(np.flatnonzero(own), key=status[BOUND].item) for own in lanes_of]
