@@ -14,7 +14,7 @@ from globalopf.network.box import Box, Quantity
 from globalopf.network.problem import Problem
 from globalopf.relax.build import Relaxation
 from globalopf.relax.lifted import current_limit
-from globalopf.search.jobs import Round
+from globalopf.search.region_jobs import Round
 from globalopf.search.selection import regions_of
 
 _FORMS = 5

@@ -15,10 +15,11 @@ from globalopf.proof.status import cost_scale
 from globalopf.relax.recipe import Recipe
 from globalopf.search import branching, schedule, selection
 from globalopf.search.clock import Stop
-from globalopf.search.jobs import Effort, Evaluation, Round, evaluate
+from globalopf.search.evaluation import Effort, Evaluation, evaluate
 from globalopf.search.multistart import local_job
 from globalopf.search.options import SearchOptions
 from globalopf.search.reading import Reading
+from globalopf.search.region_jobs import Round
 from globalopf.search.rounds import run_rounds
 from globalopf.search.state import Node
 from globalopf.search.strategy import search_recipe, solver_for, typical_cost

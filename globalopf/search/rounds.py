@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from globalopf.search.clock import Stop
-from globalopf.search.jobs import Region, Round, Tightening, tighten_regions
+from globalopf.search.region_jobs import Region, Round, Tightening, tighten_regions
 from globalopf.search.workers import Workers
 
 _JOBS_A_WORKER = 24

@@ -16,7 +16,7 @@ from globalopf.proof.steps import Conclusion
 from globalopf.relax.build import relax
 from globalopf.search.clock import Stop, Stopwatch
 from globalopf.search.conflicts import conflicts
-from globalopf.search.jobs import free_evaluation
+from globalopf.search.evaluation import free_evaluation
 from globalopf.search.journal import Journal
 from globalopf.search.monitor import Monitor
 from globalopf.search.moves import Moves

@@ -9,8 +9,8 @@ from globalopf.bounds.regions import widened
 from globalopf.bounds.targets import BOTH, LOWER, UPPER, Targets
 from globalopf.network.box import Box, Quantity
 from globalopf.network.problem import Problem
-from globalopf.search.jobs import Region
 from globalopf.search.reading import Reading
+from globalopf.search.region_jobs import Region
 
 _TOO_WIDE_FOR_SINE = 2.5
 NARROWEST = 1e-6

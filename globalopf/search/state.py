@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from globalopf.arrays import Floats
 from globalopf.local.incumbent import Incumbent
 from globalopf.network.box import Box
-from globalopf.search.jobs import Evaluation
+from globalopf.search.evaluation import Evaluation
 from globalopf.search.schedule import Schedule
 
 

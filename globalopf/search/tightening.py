@@ -18,10 +18,11 @@ from globalopf.proof.status import cost_scale
 from globalopf.relax.build import relax
 from globalopf.relax.recipe import Recipe
 from globalopf.search.clock import Stop, Stopwatch
+from globalopf.search.evaluation import Effort, evaluate
 from globalopf.search.flow_bounds import FlowRanges, bound_flows, flow_regions, ranges_of_box
-from globalopf.search.jobs import Effort, Round, evaluate
 from globalopf.search.options import SearchOptions
 from globalopf.search.outcome import Progress, ProgressCallback
+from globalopf.search.region_jobs import Round
 from globalopf.search.rounds import run_rounds
 from globalopf.search.selection import NARROWEST, regions_of, targets_of
 from globalopf.search.strategy import search_recipe, solver_for

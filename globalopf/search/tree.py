@@ -12,9 +12,10 @@ from globalopf.network.problem import Problem
 from globalopf.proof import steps
 from globalopf.proof.status import cost_scale, relative_gap
 from globalopf.search.branching import Split
-from globalopf.search.jobs import Evaluation, Tightening
+from globalopf.search.evaluation import Evaluation
 from globalopf.search.journal import Journal
 from globalopf.search.multistart import distinct
+from globalopf.search.region_jobs import Tightening
 from globalopf.search.schedule import Schedule, after_branching, first_schedule
 from globalopf.search.state import Node, State
 

@@ -106,6 +106,6 @@ def test_no_point_is_left_of_an_infeasible_case_or_of_crossed_limits():
 
 
 def test_a_run_in_which_every_subproblem_fails_says_so(monkeypatch):
-    monkeypatch.setattr("globalopf.search.jobs.minimise_forms", lambda *_: 1 / 0)
+    monkeypatch.setattr("globalopf.search.region_jobs.minimise_forms", lambda *_: 1 / 0)
     with pytest.raises(globalopf.InternalError, match="ZeroDivisionError"):
         tightened(globalopf.read_case(awkward_case()))
