@@ -40,7 +40,7 @@ class Outcome:
     ``local_optima`` holds the distinct checked local solutions, cheapest first. ``box`` is the
     root's as last tightened: it holds the incumbent and every point that is cheaper by more than
     the gap asked for. ``conflicts`` names the limits that weigh most in a proof of infeasibility.
-    ``warnings`` says which outputs could not be written.
+    ``warnings`` says which outputs could not be written and which subproblems failed.
     """
 
     status: Status

@@ -6,16 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from globalopf.errors import InternalError
-from globalopf.local.incumbent import Incumbent, accept
-from globalopf.network.box import Box
+from globalopf.local.incumbent import accept
 from globalopf.network.model import Network, OperatingPoint
 from globalopf.network.problem import Problem, prepare
-from globalopf.proof.status import Status, cost_scale, relative_gap
-from globalopf.proof.steps import Conclusion
-from globalopf.relax.build import relax
+from globalopf.proof.status import Status
+from globalopf.search import verdict
 from globalopf.search.clock import Stop, Stopwatch
-from globalopf.search.conflicts import conflicts
 from globalopf.search.evaluation import free_evaluation
 from globalopf.search.journal import Journal
 from globalopf.search.monitor import Monitor
@@ -27,10 +23,14 @@ from globalopf.search.state import Node
 from globalopf.search.tree import Tree
 from globalopf.search.workers import Workers
 
-_SHORT_LIMIT = 60.0
 _MOST_BLIND_STEPS = 20
 """After this many steps in a row with no usable bound, the back end is taken to be broken."""
 _SMALL_NETWORK, _LARGE_NETWORK = 30, 400
+"""Above so many buses the root takes long enough to deserve a quick, weak bound first.
+
+The small size applies under a time limit below ``_SHORT_LIMIT`` seconds, the large one otherwise.
+"""
+_SHORT_LIMIT = 60.0
 
 
 def search(
@@ -48,17 +48,8 @@ def search(
                 journal.checkpoint(run.tree.state)
             journal.checkpoint(run.tree.state, force=True)
             outcome = run.outcome()
-            best = outcome.incumbent
             run.tree.close_all()
-            journal.conclude(
-                Conclusion(
-                    outcome.status.value,
-                    min(run.tree.state.bound, math.inf if best is None else best.cost),
-                    options.gap,
-                    None if best is None else best.cost,
-                    None if best is None else best.point,
-                )
-            )
+            journal.conclude(verdict.conclusion(run.tree.state, outcome.status, options.gap))
     failures = [f"a subproblem was skipped: {cause}" for cause in dict.fromkeys(workers.failures)]
     return replace(
         outcome, warnings=(*outcome.warnings, *journal.warnings, *failures), seconds=watch.seconds
@@ -113,7 +104,7 @@ class _Search:
         if not state.open or state.bound >= tree.target or self._stop():
             return False
         self._blind_steps = 0 if tree.usable_bounds else self._blind_steps + 1
-        if self._blind_steps > _MOST_BLIND_STEPS:
+        if self._is_solver_broken:
             return False
         self._steps, tree.usable_bounds = self._steps + 1, 0
         batch = heapq.nsmallest(self._batch_size(), state.open.values(), key=_urgency)
@@ -160,16 +151,13 @@ class _Search:
         return [numbered_start(self._problem.network, number) for number in numbers]
 
     def outcome(self) -> Outcome:
-        state, best = self.tree.state, self.tree.state.incumbent
-        bound, gap = state.bound, None
-        if best is not None:
-            _check_consistent(bound, best)
-            bound = min(bound, best.cost)
-            gap = relative_gap(best.cost, bound) if math.isfinite(bound) else None
-        status = self._status(bound, gap)
+        problem, state = self._problem, self.tree.state
+        bound, gap = verdict.bound_and_gap(state)
+        status = verdict.status(state, self._options.gap, self._stop, self._is_solver_broken)
+        is_infeasible = status is Status.INFEASIBLE
         return Outcome(
             status=status,
-            incumbent=best,
+            incumbent=state.incumbent,
             lower_bound=bound if math.isfinite(bound) else None,
             gap=gap,
             nodes=state.nodes,
@@ -177,47 +165,15 @@ class _Search:
             seconds_by_phase=dict(self._watch.by_phase),
             history=tuple(self._monitor.history),
             local_optima=tuple(state.local_optima),
-            box=self._root_box(),
-            conflicts=self._conflicts() if status is Status.INFEASIBLE else (),
-            warnings=("the conic solver kept failing",) * (self._blind_steps > _MOST_BLIND_STEPS),
+            box=verdict.root_box(problem, state),
+            conflicts=verdict.root_conflicts(problem, self._last_root) if is_infeasible else (),
+            warnings=("the conic solver kept failing",) if self._is_solver_broken else (),
         )
 
-    def _status(self, bound: float, gap: float | None) -> Status:
-        if bound == math.inf:
-            return Status.INFEASIBLE
-        if gap is not None and gap <= self._options.gap:
-            return Status.OPTIMAL
-        if self._stop.is_interrupted:
-            return Status.INTERRUPTED
-        if not self.tree.state.open or self._blind_steps > _MOST_BLIND_STEPS:
-            return Status.STALLED
-        return Status.TIME_LIMIT if self._stop() else Status.NODE_LIMIT
-
-    def _root_box(self) -> Box:
-        box, best = self.tree.state.root_box, self.tree.state.incumbent
-        if best is None:
-            return box
-        values = self._problem.slot_values(best.point)
-        return Box(np.minimum(box.lower, values), np.maximum(box.upper, values), box.bus_count)
-
-    def _conflicts(self) -> tuple[str, ...]:
-        root = self._last_root
-        if root is None or root.evaluation is None or root.evaluation.dual is None:
-            return ()
-        relaxation = relax(self._problem, root.box, root.evaluation.recipe)
-        return conflicts(relaxation, root.evaluation.dual)
+    @property
+    def _is_solver_broken(self) -> bool:
+        return self._blind_steps > _MOST_BLIND_STEPS
 
 
 def _urgency(node: Node) -> tuple[float, int]:
     return node.bound, node.id
-
-
-def _check_consistent(bound: float, best: Incumbent) -> None:
-    """A solution may undercut the bound only by what its violations of the equations are worth."""
-    scale = cost_scale(best.cost)
-    prices = 1e3 * scale if best.prices is None else 10.0 * np.abs(best.prices).sum()
-    if bound > best.cost + 1e-6 * scale + prices * best.max_violation:
-        raise InternalError(
-            f"the proven bound {bound!r} is above the cost {best.cost!r} of a point that "
-            f"meets every constraint to {best.max_violation:.1e}"
-        )

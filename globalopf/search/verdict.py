@@ -1,0 +1,75 @@
+"""What the state in which a search ends amounts to."""
+
+import math
+
+import numpy as np
+
+from globalopf.errors import InternalError
+from globalopf.local.incumbent import Incumbent
+from globalopf.network.box import Box
+from globalopf.network.problem import Problem
+from globalopf.proof.status import Status, cost_scale, relative_gap
+from globalopf.proof.steps import Conclusion
+from globalopf.relax.build import relax
+from globalopf.search.clock import Stop
+from globalopf.search.conflicts import conflicts
+from globalopf.search.state import Node, State
+
+
+def bound_and_gap(state: State) -> tuple[float, float | None]:
+    """Return the proven bound, capped at the incumbent's cost, and the gap if both exist."""
+    bound, best = state.bound, state.incumbent
+    if best is None:
+        return bound, None
+    _check_consistent(bound, best)
+    bound = min(bound, best.cost)
+    return bound, relative_gap(best.cost, bound) if math.isfinite(bound) else None
+
+
+def status(state: State, gap_target: float, stop: Stop, is_solver_broken: bool) -> Status:
+    """A proof outranks whatever else ended the search."""
+    bound, gap = bound_and_gap(state)
+    if bound == math.inf:
+        return Status.INFEASIBLE
+    if gap is not None and gap <= gap_target:
+        return Status.OPTIMAL
+    if stop.is_interrupted:
+        return Status.INTERRUPTED
+    if not state.open or is_solver_broken:
+        return Status.STALLED
+    return Status.TIME_LIMIT if stop() else Status.NODE_LIMIT
+
+
+def root_box(problem: Problem, state: State) -> Box:
+    """Return the root's box, widened to the incumbent, which a cutoff may have removed."""
+    box, best = state.root_box, state.incumbent
+    if best is None:
+        return box
+    values = problem.slot_values(best.point)
+    return Box(np.minimum(box.lower, values), np.maximum(box.upper, values), box.bus_count)
+
+
+def root_conflicts(problem: Problem, root: Node | None) -> tuple[str, ...]:
+    """Name the limits that weigh most in the root's last dual."""
+    if root is None or root.evaluation is None or root.evaluation.dual is None:
+        return ()
+    return conflicts(relax(problem, root.box, root.evaluation.recipe), root.evaluation.dual)
+
+
+def conclusion(state: State, ending: Status, gap_target: float) -> Conclusion:
+    """Return the last step of the proof, once no node is open."""
+    best = state.incumbent
+    if best is None:
+        return Conclusion(ending.value, state.bound, gap_target, None, None)
+    return Conclusion(ending.value, min(state.bound, best.cost), gap_target, best.cost, best.point)
+
+
+def _check_consistent(bound: float, best: Incumbent) -> None:
+    """A solution may undercut the bound only by what its violations of the equations are worth."""
+    scale = cost_scale(best.cost)
+    prices = 1e3 * scale if best.prices is None else 10.0 * np.abs(best.prices).sum()
+    if bound > best.cost + 1e-6 * scale + prices * best.max_violation:
+        raise InternalError(
+            f"the proven bound {bound!r} is above the cost {best.cost!r} of a point that "
+            f"meets every constraint to {best.max_violation:.1e}"
+        )
