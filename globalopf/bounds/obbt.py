@@ -30,7 +30,7 @@ class Stakes:
 
 @dataclass(frozen=True, eq=False)
 class Minima:
-    """Proven lower bounds on the forms numbered ``improved``, and their duals."""
+    """Proven lower bounds on the forms numbered ``improved``, their duals, and the work spent."""
 
     improved: Ints
     values: Floats
@@ -48,6 +48,7 @@ def stakes(box: Box, targets: Targets) -> Stakes:
     turned = np.sin(np.clip(ends - pivot, -np.pi / 2, np.pi / 2))
     values = targets.side * np.where(is_angle, turned, np.where(is_made, ends, ends**2 - pivot**2))
     wide = targets.side == BOTH
+    # The objective of a wide range is about cos(t - pivot) - 1, which is never positive.
     floor, ceiling = np.where(wide, -1.5, values.min(0)), np.where(wide, 0.0, values.max(0))
     # A wide range may shrink a hundredfold, and the accuracy must suit what is left of it.
     span = np.minimum(ceiling - floor, np.where(wide, 0.01, np.where(is_made, 1.0, 0.1)))
@@ -77,6 +78,7 @@ def minimise_forms(subproblems: Subproblems, forms: Affine, at_stake: Stakes) ->
     found: list[tuple[int, float, Floats]] = []
     while len(waiting) and not subproblems.should_stop():
         batch, waiting = waiting[: solver.batch_size].tolist(), waiting[solver.batch_size :]
+        # A minimum well above the ceiling shows that the region has no point, which ends the job.
         enough = at_stake.ceiling + 0.5 * span + 1e-6
         goals = [Goal(objectives[each], at_stake.tolerance[each], enough[each]) for each in batch]
         answers = solver.minimise(goals)

@@ -10,7 +10,9 @@ from globalopf.relax.arcs import within_arc
 from globalopf.relax.lifted import current_limit
 
 _PASSES = 3
+"""The rules feed each other. Certificates replay these passes, so they may never be fewer."""
 _OUTWARD = 1e-12
+"""Relative slack that covers the rounding of each rule."""
 
 
 def propagate(problem: Problem, box: Box) -> Box:

@@ -25,6 +25,7 @@ from globalopf.relax.build import Relaxation
 LOWER, UPPER, BOTH = 1, -1, 0
 """Sides. ``BOTH`` is for an angle whose range is too wide for a sine to tell its ends apart."""
 _OUTWARD = 1e-13
+"""Relative slack that covers the rounding on the way from a minimum to a bound."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ def objectives(relaxation: Relaxation, targets: Targets) -> Affine:
     lifted, side, pivot = relaxation.lifted, targets.side, targets.pivot
     quantity, owner = relaxation.box.locate(targets.slot)
     is_made = quantity >= Quantity.REAL_GENERATION
+    # The forms are stacked by kind, in the order named here, and then put back in the given order.
     kind = np.where(is_made, 4, np.where(side == BOTH, 3, quantity))
     voltage, angle, ratio, wide, made = (kind == each for each in range(5))
     generation = targets.slot[made] - relaxation.box.slots(Quantity.REAL_GENERATION).start

@@ -20,7 +20,9 @@ from globalopf.conic.program import Cones, Program
 
 EPSILON = float(np.finfo(float).eps)
 _LARGEST_ENTRY = 1e100
+"""Larger entries of a dual, and NaN, count as zero, so that their squares stay finite."""
 _UNDERFLOW = 1e-140
+"""Covers what products and squares lose to underflow, which no relative error does."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Solve a program with one of the back ends, and keep only what can be proven."""
+"""Solve a program with one of the back ends, and return duals for ``conic.safe`` to judge."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -82,6 +82,7 @@ class Solver:
         if proposal.is_ray:
             margin = refutation(original, program.dual(proposal.multipliers, 1.0)).claim
             if margin > 0.0:
+                # Stretch the ray until its bound is above any value of the objective in the box.
                 factor = 4.0 * (1.0 + float(np.abs(goal.objective) @ original.reach)) / margin
         dual = program.dual(proposal.multipliers, factor)
         return Answer(program.point(proposal.point), dual, proposal.is_accurate)

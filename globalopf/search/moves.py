@@ -66,6 +66,7 @@ class Moves:
             self._tree.bound(node, replace(evaluation, work=0.0))
 
     def tighten(self, nodes: Sequence[Node]) -> None:
+        """Run one round on each node, for the slots that its schedule picks."""
         problem, tree = self._problem, self._tree
         plans, chosen = [], []
         for node in nodes:
@@ -134,8 +135,10 @@ class Moves:
         problem, tree, recipe = self._problem, self._tree, self._recipe
         best = tree.state.incumbent
         scale = cost_scale(typical_cost(problem) if best is None else best.cost)
+        # A hundredth of the gap asked for, so that little of it is lost to the solver.
         tolerance = scale * float(np.clip(0.01 * tree.state.gap_target, 1e-9, 1e-5))
         solver = solver_for(self._options.solver, problem, recipe, len(boxes), tree.state.work)
+        # Without an incumbent the scale is only a guess, which may be too large.
         effort = Effort(solver, tolerance * (0.1 if best is None else 1.0), self._stop)
         jobs: list[Callable[[], Any]] = [
             *(partial(evaluate, problem, box, recipe, tree.target, effort) for box in boxes),
@@ -161,6 +164,7 @@ class Moves:
         target = self._tree.target
         if math.isinf(after) or math.isinf(before):
             return float(after > before)
+        # With no incumbent there is no target, and a tenth of the bound stands in for the gap.
         distance = target - before if math.isfinite(target) else 0.1 * cost_scale(before)
         return float(np.clip((after - before) / max(distance, 1e-12), 0.0, 1.0))
 

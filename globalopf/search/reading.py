@@ -10,8 +10,12 @@ from globalopf.network.box import Quantity
 from globalopf.network.model import OperatingPoint
 from globalopf.network.problem import Problem
 from globalopf.relax.build import Relaxation
+from globalopf.relax.lifted import drop_scale
 
 _BOX_FAMILIES = ("lifted_cuts", "current_limits", "ratio_cuts", "angle_facets", "hull", "envelopes")
+"""The families that a narrower range of a pair's angle or voltages makes tighter."""
+_ABOUT_A_TURN = 6.3
+"""A little over, so that a range of one turn, rounded outward, still counts."""
 _CIRCULATION = 0.1
 """The weight, beside false losses, of the flow that an open cycle of angles stands for."""
 
@@ -37,17 +41,18 @@ class Reading:
 
 
 def read(relaxation: Relaxation, x: Floats, multipliers: Floats) -> Reading:
+    """Compare the relaxed point x with the one that has each W pushed out to its AC value."""
     problem, box, lifted = relaxation.problem, relaxation.box, relaxation.lifted
     pairs, columns = problem.pairs, relaxation.names.columns
     vm = np.sqrt(np.maximum(lifted.w.at(x), 1e-12))
     product, stated = lifted.product.at(x), lifted.angle.at(x)
     angle = stated + np.angle(product * np.exp(-1j * stated))
     if len(pairs):
-        # A range of less than a turn has one nearest representative, whatever the angle variable.
+        # A range of up to a turn has one nearest representative, whatever the angle variable.
         lower, upper = box.range(Quantity.ANGLE)
         middle = 0.5 * (lower + upper)
         nearest = middle + np.angle(product * np.exp(-1j * middle))
-        angle = np.where(upper - lower < 6.3, nearest, angle)
+        angle = np.where(upper - lower < _ABOUT_A_TURN, nearest, angle)
     made = relaxation.generation.at(x)
     values = np.concatenate([vm, angle, vm[pairs.first] / vm[pairs.second], made])
     values = np.clip(values, box.lower, box.upper)
@@ -55,7 +60,7 @@ def read(relaxation: Relaxation, x: Floats, multipliers: Floats) -> Reading:
     magnitude = vm[pairs.first] * vm[pairs.second]
     sag = np.maximum(magnitude - np.abs(product), 0.0)
     exact = x.copy()
-    scale = np.sqrt(pairs.admittance)
+    scale = drop_scale(problem)
     shift = pairs.tap * np.exp(-1j * pairs.shift) * sag * np.exp(1j * angle)
     exact[columns["drop_real"]] -= scale * shift.real
     exact[columns["drop_imag"]] -= scale * shift.imag

@@ -11,6 +11,7 @@ from globalopf.search.selection import NARROWEST
 _SMALLEST_REGION = 22
 """Smaller regions cut through so many PSD blocks that they need twice the work in all."""
 _GROWTH = 3
+"""The factor between sizes of region. Each size costs a round to try, so there are few."""
 _SLOTS_A_ROUND = 25
 """On the whole network: about ten times the work of the next bound, which one worker does alone."""
 _PROMISE = 0.2
@@ -69,6 +70,7 @@ def after_tightening(schedule: Schedule, slots: Ints, before: Box, after: Box) -
     old, new = (box.upper[slots] - box.lower[slots] for box in (before, after))
     removed = np.clip(1.0 - new / old, 0.0, 1.0)
     success = schedule.success.copy()
+    # The latest turn weighs most, as the box that earlier ones saw is gone.
     success[slots] = 0.3 * success[slots] + 0.7 * removed
     return replace(schedule, success=success, shrink=float(removed.sum() / max(len(slots), 1)))
 
@@ -83,12 +85,14 @@ def after_bound(schedule: Schedule, closed: float) -> Schedule:
     level, pace = schedule.pace.argmax(), schedule.pace.copy()
     is_whole = level == len(pace) - 1
     gain = max(closed, 0.15 * schedule.shrink * is_whole)
+    # One poor round must not condemn the whole network, since only splitting comes after it.
     memory = 0.4 if is_whole else 0.1
     pace[level] = memory * min(pace[level], 2.0 * gain + 0.05) + (1.0 - memory) * gain
     return replace(schedule, pace=pace, shrink=None)
 
 
 def after_branching(schedule: Schedule) -> Schedule:
+    """Lift the whole network's pace just above a stall, so that each half is tightened again."""
     pace = schedule.pace.copy()
     pace[-1] = 1.5 * _STALLED
     return replace(schedule, pace=pace, shrink=None)

@@ -13,8 +13,15 @@ from globalopf.search.reading import Reading
 from globalopf.search.region_jobs import Region
 
 _TOO_WIDE_FOR_SINE = 2.5
+"""Near half a turn, a sine no longer tells the ends of an angle's range apart."""
 NARROWEST = 1e-6
-_TARGETS_A_JOB = 16
+"""A range this narrow is neither tightened nor split."""
+_TARGETS_A_REGION = 16
+"""A region's targets share its setup; but the more regions, the more workers have a job."""
+_ATTAINED = 0.03
+"""The relaxed point is feasible, so a bound within this share of the range of it cannot gain."""
+_PIVOT_SHARE, _PIVOT_REACH = 0.7, 0.05
+"""The guess at a new bound: this share of the way out from the relaxed point, at most so far."""
 _BY_SENSITIVITY = 0.75
 """Duals point best at what to tighten, but say nothing of cuts that do not bind yet."""
 _AT_BUS = 0.3
@@ -46,8 +53,9 @@ def targets_of(box: Box, slots: Ints, values: Floats) -> Targets:
     width = box.upper[slot] - box.lower[slot]
     room = np.where(side == LOWER, box.lower[slot], box.upper[slot]) - values[slot]
     is_wide = (box.locate(slot)[0] == Quantity.ANGLE) & (width > _TOO_WIDE_FOR_SINE)
-    pivot = values[slot] + np.where(is_wide, 0.0, np.clip(0.7 * room, -0.05, 0.05))
-    is_open = np.where(is_wide, side == LOWER, np.abs(room) > 0.03 * width)
+    outward = np.clip(_PIVOT_SHARE * room, -_PIVOT_REACH, _PIVOT_REACH)
+    pivot = values[slot] + np.where(is_wide, 0.0, outward)
+    is_open = np.where(is_wide, side == LOWER, np.abs(room) > _ATTAINED * width)
     is_open &= np.isfinite(width) & (width > NARROWEST)
     return Targets(slot, np.where(is_wide, BOTH, side), pivot)[is_open]
 
@@ -65,10 +73,10 @@ def regions_of(problem: Problem, targets: Targets, size: int) -> Iterator[Region
             seed[home[waiting.argmax()]] = True
             near = _grown(problem, seed, size // 6)
             members = waiting & near[home].any(axis=1)
-            members[np.flatnonzero(members)[_TARGETS_A_JOB:]] = False
+            members[np.flatnonzero(members)[_TARGETS_A_REGION:]] = False
             seed[home[members]] = True
             core = _grown(problem, seed, size)
-        chosen = np.flatnonzero(members)[: _TARGETS_A_JOB // (2 if size >= count else 1)]
+        chosen = np.flatnonzero(members)[: _TARGETS_A_REGION // (2 if size >= count else 1)]
         waiting[chosen] = False
         yield Region(np.flatnonzero(core), targets[chosen])
 

@@ -1,4 +1,4 @@
-"""The relaxation, back end and accuracy with which a search solves."""
+"""The relaxation, back end and scale of cost with which a search solves."""
 
 import math
 from dataclasses import replace
@@ -20,14 +20,15 @@ _LARGEST_STAR = 7
 """Injection cuts need a block of a bus and its neighbours; large ones slow every solve."""
 _CLARABEL_WORK = 6e8
 """The batched solver takes about this long to load, and far longer to compile once."""
+_WORK_A_PAIR, _WORK_A_BLOCK = 5e5, 1.5e4
+"""Rough nanoseconds of a Clarabel solve: for each pair, and a block's order to the fourth."""
 
 
 def rotation(psi_deg: float | str | None) -> Rotation:
-    return (
-        "all"
-        if psi_deg == "all"
-        else math.radians(float(DEFAULT_PSI_DEG if psi_deg is None else psi_deg))
-    )
+    """Turn the option ``psi``, in degrees or unset, into a recipe's rotation."""
+    if psi_deg == "all":
+        return "all"
+    return math.radians(float(DEFAULT_PSI_DEG if psi_deg is None else psi_deg))
 
 
 def search_recipe(problem: Problem, options: SearchOptions) -> Recipe:
@@ -50,7 +51,7 @@ def solver_for(choice: str, problem: Problem, recipe: Recipe, solves: int, spent
     if choice != "auto":
         return choice
     pairs = len(problem.pairs) * (1 if recipe.hull == "none" else 4)
-    each = 5e5 * pairs + 1.5e4 * sum(len(clique) ** 4 for clique in recipe.cliques)
+    each = _WORK_A_PAIR * pairs + _WORK_A_BLOCK * sum(len(clique) ** 4 for clique in recipe.cliques)
     return "clarabel" if spent + solves * each < _CLARABEL_WORK else "batched"
 
 
