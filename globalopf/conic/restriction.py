@@ -31,11 +31,10 @@ class Cutoff:
 
 @dataclass(frozen=True, eq=False)
 class Restriction:
-    """A smaller program over the given ``columns``; ``rows`` are its rows in the whole, or -1."""
+    """A smaller program over the given ``columns``. A cutoff is its last linear row."""
 
     program: Program
     columns: Ints
-    rows: Ints
 
     def objectives(self, forms: Affine) -> Floats:
         """Return the linear parts of the forms as rows over ``columns``, which must hold them."""
@@ -67,12 +66,12 @@ def restrict(program: Program, inside: Bools, cutoff: Cutoff | None) -> Restrict
         indices = np.insert(indices, entry, np.arange(len(columns)))
         indptr = np.concatenate([indptr[: row + 1], indptr[row:] + len(columns)])
         constant, error = np.insert(constant, row, room), np.insert(error, row, slack)
-        useful, rows = np.insert(useful, row, True), np.insert(rows, row, -1)
+        useful = np.insert(useful, row, True)
         part = Cones(part.zeros, part.nonnegatives + 1, part.second_order, part.hermitian)
     smaller = Program(
         objective=np.zeros(len(columns)),
         offset=0.0,
-        matrix=csr_array((data, indices, indptr), shape=(len(rows), len(columns))),
+        matrix=csr_array((data, indices, indptr), shape=(len(constant), len(columns))),
         constant=constant,
         error=error,
         cones=part,
@@ -80,7 +79,7 @@ def restrict(program: Program, inside: Bools, cutoff: Cutoff | None) -> Restrict
         lower=program.lower[columns],
         upper=program.upper[columns],
     )
-    return Restriction(smaller, columns, rows)
+    return Restriction(smaller, columns)
 
 
 def _share_of_cutoff(

@@ -39,16 +39,17 @@ def test_regions_keep_a_point_that_costs_exactly_the_cutoff(variant):
                 region = regional_program(relaxation, core, Cutoff(cost, proof.claim, proof))
                 by_row = misses(region.program, x[region.columns])
                 assert by_row.max() <= 1e-12, seed
-                assert np.count_nonzero(region.rows == -1) == 1
+                assert (
+                    len(by_row)
+                    == len(regional_program(relaxation, core, None).program.constant) + 1
+                )
 
 
 def test_the_cutoff_row_of_the_whole_network_rejects_a_dearer_point():
     for seed in range(6):
         relaxation, x, cost, dual = solved(seed, "plain")
-        proof, everywhere = (
-            safe_bound(relaxation.program, dual),
-            np.arange(relaxation.box.bus_count),
-        )
+        proof = safe_bound(relaxation.program, dual)
+        everywhere = np.arange(relaxation.box.bus_count)
         region = regional_program(relaxation, everywhere, Cutoff(cost - 1.0, proof.claim, proof))
-        (miss,) = misses(region.program, x[region.columns])[region.rows == -1]
+        miss = misses(region.program, x[region.columns])[region.program.cones.linear - 1]
         assert miss == pytest.approx(1.0, abs=1e-3)

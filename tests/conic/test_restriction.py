@@ -33,7 +33,7 @@ def test_with_all_variables_inside_the_cutoff_is_on_the_cost_itself():
     known = known_program(0)
     program, inside = known.program, np.ones(len(known.point), bool)
     part = restrict(program, inside, cutoff_at(program, known.optimum + 2.0, known.dual))
-    (row,) = np.flatnonzero(part.rows < 0)
+    row = part.program.cones.linear - 1
     assert part.program.matrix.toarray()[row] == pytest.approx(-program.objective)
     assert part.program.constant[row] == pytest.approx(known.optimum + 2.0 - program.offset)
     below = restrict(program, inside, cutoff_at(program, known.optimum - 1.0, known.dual))
@@ -46,7 +46,8 @@ def test_exactly_the_cones_whose_variables_are_all_inside_are_kept():
     part = restrict(program, inside, None)
     cones = np.split(np.arange(len(dense)), program.cones.starts[1:])
     kept = [rows for rows in cones if dense[rows].any() and not dense[rows, 2].any()]
-    assert part.rows.tolist() == np.concatenate(kept).tolist()
-    assert np.array_equal(part.program.matrix.toarray(), dense[part.rows][:, inside])
+    rows = np.concatenate(kept)
+    assert np.array_equal(part.program.constant, program.constant[rows])
+    assert np.array_equal(part.program.matrix.toarray(), dense[rows][:, inside])
     with pytest.raises(ValueError, match="outside its region"):
         part.objectives(Affine(np.array([[2]]), np.ones((1, 1)), np.zeros(1), np.ones(1)))
