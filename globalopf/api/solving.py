@@ -17,6 +17,7 @@ from globalopf.io.write import write_solution
 from globalopf.network.check import FEASIBILITY_TOLERANCE, max_violation
 from globalopf.network.model import Network, OperatingPoint
 from globalopf.proof.status import Status, relative_gap
+from globalopf.search.conflicts import evident_conflicts
 from globalopf.search.options import SearchOptions
 from globalopf.search.outcome import Outcome, Progress, ProgressCallback
 from globalopf.search.run import search
@@ -121,6 +122,7 @@ def solve(
     )
     outcome = search(network, options, progress)
     best = outcome.incumbent
+    evident = evident_conflicts(network) if outcome.status is Status.INFEASIBLE else ()
     return SolveResult(
         network=network,
         status=outcome.status,
@@ -138,7 +140,7 @@ def solve(
             max_violation=[optimum.max_violation for optimum in outcome.local_optima],
         ),
         start=None if options.start is None else _distance(network, options.start, outcome),
-        conflicts=outcome.conflicts,
+        conflicts=evident or outcome.conflicts,
         warnings=outcome.warnings,
         history=Table(Progress, outcome.history),
         _outcome=outcome,

@@ -1,9 +1,13 @@
 """The limits on which a proof of infeasibility leans most."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from globalopf.arrays import Floats
 from globalopf.conic.safe import refutation
+from globalopf.network.model import Network
+from globalopf.network.pairs import bus_pairs
 from globalopf.relax.build import Relaxation
 
 _MOST = 5
@@ -40,3 +44,31 @@ def conflicts(relaxation: Relaxation, dual: Floats) -> tuple[str, ...]:
                 totals[name] = totals.get(name, 0.0) + weight[row]
     ranked = sorted(totals, key=lambda name: -totals[name])[:_MOST]
     return tuple(name for name in ranked if totals[name] > _NOTABLE * totals[ranked[0]])
+
+
+def evident_conflicts(network: Network) -> tuple[str, ...]:
+    """Name the causes that the data alone show. Any ray proves those, so its weights mislead."""
+    ids, pairs = network.buses.id, bus_pairs(network)
+    crossed = [
+        f"angle limits between buses {ids[first]} and {ids[second]}, which contradict each other"
+        for first, second in pairs.ends[pairs.angle_min > pairs.angle_max]
+    ]
+    return (*crossed, *_short_islands(network))[:_MOST]
+
+
+def _short_islands(network: Network) -> list[str]:
+    """An island whose parts all lose real power must generate at least its load."""
+    buses, branches, units = network.buses, network.branches, network.generators
+    links = np.ones(len(branches)), (branches.from_bus, branches.to_bus)
+    count, island = connected_components(coo_array(links, (len(buses),) * 2), directed=False)
+    load = np.bincount(island, buses.demand.real, count)
+    supply = np.bincount(island[units.bus], units.upper[: len(units)], count)
+    gains = np.min([branches.series.real, branches.shunt_from.real, branches.shunt_to.real], 0) < 0
+    is_short = load > supply
+    is_short[island[branches.from_bus[gains]]] = is_short[island[buses.shunt.real < 0]] = False
+    base = network.case.base_mva
+    return [
+        f"generator limits in the island of bus {buses.id[island == each][0]}: "
+        f"at most {supply[each] * base:g} MW for a load of {load[each] * base:g} MW"
+        for each in np.flatnonzero(is_short)
+    ]
