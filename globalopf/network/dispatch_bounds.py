@@ -1,5 +1,7 @@
 """Finite bounds on the dispatch, which safe bounds need, where the file gives infinite ones."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.sparse import coo_array, vstack
 
@@ -8,6 +10,8 @@ from globalopf.errors import InputError
 from globalopf.network.model import Network
 
 _PASSES = 4
+_HUGE = 1e6
+"""A limit beyond this many per unit stands for none, and would drown a safe bound in rounding."""
 
 
 def finite_dispatch_bounds(network: Network) -> tuple[Floats, Floats]:
@@ -16,8 +20,18 @@ def finite_dispatch_bounds(network: Network) -> tuple[Floats, Floats]:
     A bus cannot exchange more than its load, shunt and branches can carry; that and the dispatch
     rules bound most entries outright. The rest are bounded by ``_bound_circulation``.
     """
+    lower, upper = network.generators.lower, network.generators.upper
+    opened = np.where(lower < -_HUGE, -np.inf, lower), np.where(upper > _HUGE, np.inf, upper)
+    with suppress(InputError):  # Huge limits may be all that stops units from feeding each other.
+        least, most = _closed(network, *opened)
+        if np.all((lower <= least) & (most <= upper)):
+            return least, most
+    return _closed(network, lower.copy(), upper.copy())
+
+
+def _closed(network: Network, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Replace the infinite bounds, in place."""
     generators = network.generators
-    lower, upper = generators.lower.copy(), generators.upper.copy()
     if np.isfinite(lower).all() and np.isfinite(upper).all():
         return lower, upper
     capacity = np.tile(_bus_capacity(network), 2)

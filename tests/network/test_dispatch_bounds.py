@@ -66,3 +66,17 @@ def test_a_huge_limit_does_not_swallow_those_of_the_other_units_at_its_bus():
     lower, upper = np.array([-1e25, -1e6, 0, 0]), np.array([np.inf, -1e6, 0, 0])
     units = replace(network.generators, lower=lower, upper=upper)
     assert finite_dispatch_bounds(replace(network, generators=units))[1][0] > 1e6
+
+
+def test_huge_limits_are_closed_like_infinite_ones_unless_they_can_bind():
+    def bounds(network, limit):
+        units = replace(network.generators, lower=np.full(4, -limit), upper=np.full(4, limit))
+        return finite_dispatch_bounds(replace(network, generators=units))
+
+    prices = np.array([1.0, 2.0])
+    curved, _ = sharing_a_bus(0, prices, np.ones(2))
+    assert np.array_equal(bounds(curved, 1e18), bounds(curved, np.inf))
+    for curvature in (0.0, 1e-30):
+        trading, _ = sharing_a_bus(0, prices, np.full(2, curvature))
+        lower, upper = bounds(trading, 1e18)
+        assert upper[0] == -lower[1] == 1e18
