@@ -81,16 +81,13 @@ class Builder:
     def nonnegative(self, family: str, forms: Affine, useful: Bools | bool = True) -> None:
         self.nonnegative_sums(family, len(forms), [(np.arange(len(forms)), forms)], useful)
 
-    def between(
-        self, family: str, forms: Affine, lower: Floats, upper: Floats, useful: Bools | bool = True
-    ) -> None:
+    def between(self, family: str, forms: Affine, lower: Floats, upper: Floats) -> None:
         """Enforce the finite ones among the bounds."""
-        useful = np.broadcast_to(useful, len(forms))
         fixed = lower == upper
         self.zero(family, forms[fixed] - lower[fixed])
         below, above = np.isfinite(lower) & ~fixed, np.isfinite(upper) & ~fixed
-        self.nonnegative(family, forms[below] - lower[below], useful[below])
-        self.nonnegative(family, upper[above] - forms[above], useful[above])
+        self.nonnegative(family, forms[below] - lower[below])
+        self.nonnegative(family, upper[above] - forms[above])
 
     def norm_at_most(
         self, family: str, parts: Sequence[Affine], limit: Affine, useful: Bools | bool = True
@@ -101,15 +98,11 @@ class Builder:
         self._add(_Kind.SECOND_ORDER, family, len(limit), size, terms, useful)
 
     def squares_at_most(
-        self,
-        family: str,
-        parts: Sequence[Affine],
-        product: tuple[Affine, Affine],
-        useful: Bools | bool = True,
+        self, family: str, parts: Sequence[Affine], product: tuple[Affine, Affine]
     ) -> None:
         """Bound a sum of squares by a product of two non-negative forms."""
         left, right = product
-        self.norm_at_most(family, [0.5 * (left - right), *parts], 0.5 * (left + right), useful)
+        self.norm_at_most(family, [0.5 * (left - right), *parts], 0.5 * (left + right))
 
     def hermitian(self, family: str, order: int, packed: Affine) -> None:
         """Require PSD blocks of one order, given as their packed entries one after another."""
