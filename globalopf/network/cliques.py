@@ -14,10 +14,7 @@ def chordal_cliques(bus_count: int, pairs: BusPairs, largest: int) -> Cliques:
     instead of one. That weakens the relaxation but keeps it valid: every principal submatrix of a
     PSD matrix is PSD. The heap keeps this near-linear, where networkx's search is quadratic.
     """
-    graph: list[set[int]] = [set() for _ in range(bus_count)]
-    for first, second in pairs.ends.tolist():
-        graph[first].add(second)
-        graph[second].add(first)
+    graph = _neighbours(bus_count, pairs)
     branches = [set(neighbours) for neighbours in graph]
 
     def priority(bus: int) -> tuple[int, int, int]:
@@ -56,6 +53,14 @@ def chordal_cliques(bus_count: int, pairs: BusPairs, largest: int) -> Cliques:
     return tuple(tuple(sorted(clique)) for clique in cliques)
 
 
+def _neighbours(bus_count: int, pairs: BusPairs) -> list[set[int]]:
+    graph: list[set[int]] = [set() for _ in range(bus_count)]
+    for first, second in pairs.ends.tolist():
+        graph[first].add(second)
+        graph[second].add(first)
+    return graph
+
+
 def _groups(graph: list[set[int]], buses: set[int], near: set[int], size: int) -> list[set[int]]:
     """Cover the buses with groups of at most ``size`` that are well connected within."""
     if len(buses) <= size:
@@ -76,10 +81,7 @@ def _groups(graph: list[set[int]], buses: set[int], near: set[int], size: int) -
 
 def with_stars(cliques: Cliques, bus_count: int, pairs: BusPairs, largest: int) -> Cliques:
     """Add each bus with its neighbours, if they are at most ``largest``; keep the maximal sets."""
-    stars: list[set[int]] = [{bus} for bus in range(bus_count)]
-    for first, second in pairs.ends.tolist():
-        stars[first].add(second)
-        stars[second].add(first)
+    stars = [around | {bus} for bus, around in enumerate(_neighbours(bus_count, pairs))]
     candidates = [*map(set, cliques), *(star for star in stars if 2 < len(star) <= largest)]
     kept: list[set[int]] = []
     containing: list[list[set[int]]] = [[] for _ in range(bus_count)]

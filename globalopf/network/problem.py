@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from globalopf.arrays import Bools, Floats
+from globalopf.arrays import Bools, Floats, Ints
 from globalopf.network.angles import angle_ranges
 from globalopf.network.box import Box
 from globalopf.network.cycles import Cycles, short_cycles
@@ -56,8 +56,13 @@ def prepare(network: Network) -> Problem:
 
 def bus_totals(network: Network, dispatch: Floats) -> Floats:
     """Return each bus's total real generation, then each bus's reactive generation."""
-    count, buses = len(network.buses), network.generators.bus
-    return np.bincount(np.concatenate([buses, buses + count]), dispatch, 2 * count).astype(float)
+    return np.bincount(total_of_entry(network), dispatch, 2 * len(network.buses)).astype(float)
+
+
+def total_of_entry(network: Network) -> Ints:
+    """Return, for each entry of the dispatch, which of the ``bus_totals`` it counts towards."""
+    buses = network.generators.bus
+    return np.concatenate([buses, buses + len(network.buses)])
 
 
 def ratio_range(pairs: BusPairs, vm_min: Floats, vm_max: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from globalopf.arrays import Floats, Ints
 from globalopf.conic.affine import Affine, stack
 from globalopf.conic.builder import Builder, Terms
 from globalopf.network.box import Box
-from globalopf.network.problem import Problem
+from globalopf.network.problem import Problem, total_of_entry
 from globalopf.relax.blocks import Products
 from globalopf.relax.lifted import Lifted
 
@@ -24,8 +24,7 @@ its PSD block no interior."""
 
 def bus_generation(problem: Problem, lifted: Lifted, dispatch: Affine) -> Affine:
     """Return each bus's total real generation, then each bus's reactive generation."""
-    count, buses = len(lifted.w), problem.network.generators.bus
-    row = np.concatenate([buses, buses + count])
+    count, row = len(lifted.w), total_of_entry(problem.network)
     ranking = np.argsort(row, kind="stable")
     place = np.arange(len(row)) - np.searchsorted(row[ranking], row[ranking])
     # Unused places hold the bus's own w with weight zero, which keeps each form within its bus.
@@ -75,7 +74,7 @@ def power_squares(
     size = net.magnitude * (np.abs(low) + np.abs(high))
     secant = (net * (low + high) - low * high).with_magnitude(size)
 
-    row = np.concatenate([network.generators.bus, network.generators.bus + count])
+    row = total_of_entry(network)
     priced = row[network.costs.quadratic != 0.0]
     is_alone = np.bincount(row, minlength=2 * count)[priced] == 1
     exact = priced[is_alone]

@@ -85,11 +85,18 @@ def _unpack(token: str, data: bytes) -> Round:
 
 @dataclass(frozen=True, eq=False)
 class Tightening:
-    """What some regions proved: a box, the duals behind it if they were asked for, the work."""
+    """What a region proved: a box, the duals behind it if they were asked for, the work."""
 
     box: Box
     duals: tuple[RegionDuals, ...]
     work: float
+
+
+def intersection(box: Box, results: Sequence[Tightening]) -> Box:
+    """Return what is left of the box by all of the results together."""
+    for result in results:
+        box = box.narrowed(slice(None), result.box.lower, result.box.upper)
+    return box
 
 
 def tighten_regions(

@@ -22,7 +22,7 @@ from globalopf.search.evaluation import Effort, evaluate
 from globalopf.search.flow_bounds import FlowRanges, bound_flows, flow_regions, ranges_of_box
 from globalopf.search.options import SearchOptions
 from globalopf.search.outcome import Progress, ProgressCallback
-from globalopf.search.region_jobs import Round
+from globalopf.search.region_jobs import Round, intersection
 from globalopf.search.rounds import run_rounds
 from globalopf.search.selection import NARROWEST, regions_of, targets_of
 from globalopf.search.strategy import search_recipe, solver_for
@@ -172,11 +172,9 @@ class _Sweep:
         (found,) = run_rounds([(shared, regions)], self._workers, solver, False, stop, self._report)
         if regions and not found:
             return
-        proven = shared.box
         for result in found:
-            proven = proven.narrowed(slice(None), result.box.lower, result.box.upper)
             self._work += result.work
-        self._narrow(proven)
+        self._narrow(intersection(shared.box, found))
         if not self.is_empty:
             lower, upper = _branch_angles(problem, self.box)
             means = _mean(self.box.vm_max - self.box.vm_min), _mean(upper - lower)

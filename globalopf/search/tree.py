@@ -15,7 +15,7 @@ from globalopf.search.branching import Split
 from globalopf.search.evaluation import Evaluation
 from globalopf.search.journal import Journal
 from globalopf.search.multistart import distinct
-from globalopf.search.region_jobs import Tightening
+from globalopf.search.region_jobs import Tightening, intersection
 from globalopf.search.schedule import Schedule, after_branching, first_schedule
 from globalopf.search.state import Node, State
 
@@ -63,11 +63,9 @@ class Tree:
         best = self.state.incumbent
         if best is not None and cutoff < best.cost:
             self._mark(node)
-        proven = node.box
         for result in results:
-            proven = proven.narrowed(slice(None), result.box.lower, result.box.upper)
             self.state.work += result.work
-        change = narrowing(node.box, proven)
+        change = narrowing(node.box, intersection(node.box, results))
         if not len(change.slots):
             return node
         regions = tuple(region for result in results for region in result.duals)
