@@ -1,4 +1,4 @@
-"""Tightened bounds as limits in MATPOWER's tables, as far as those can state them truly."""
+"""TightenedLimits bounds as limits in MATPOWER's tables, as far as those can state them truly."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

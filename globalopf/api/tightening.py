@@ -19,7 +19,7 @@ from globalopf.search.clock import Stop
 from globalopf.search.multistart import best_local
 from globalopf.search.options import SearchOptions
 from globalopf.search.outcome import ProgressCallback
-from globalopf.search.tightening import Tightened, tighten_limits
+from globalopf.search.tightening import TightenedLimits, tighten_limits
 
 # A local solution meets the equations only to a tolerance, so an exact one may cost a little more.
 _LOCAL_CUTOFF_MARGIN = 1e-6
@@ -144,11 +144,11 @@ def _cutoff_cost(network: Network, cutoff: object, stop: Stop) -> float | None:
     return local.cost + _LOCAL_CUTOFF_MARGIN * max(abs(local.cost), 1.0)
 
 
-def _bus_bounds(network: Network, found: Tightened) -> Table[BusBounds]:
+def _bus_bounds(network: Network, found: TightenedLimits) -> Table[BusBounds]:
     return table_of(BusBounds, id=network.buses.id, vm_min=found.vm_min, vm_max=found.vm_max)
 
 
-def _branch_bounds(network: Network, found: Tightened) -> Table[BranchBounds]:
+def _branch_bounds(network: Network, found: TightenedLimits) -> Table[BranchBounds]:
     return table_of(
         BranchBounds,
         **branch_names(network),
@@ -158,7 +158,7 @@ def _branch_bounds(network: Network, found: Tightened) -> Table[BranchBounds]:
     )
 
 
-def _flow_bounds(network: Network, found: Tightened) -> Table[FlowBounds] | None:
+def _flow_bounds(network: Network, found: TightenedLimits) -> Table[FlowBounds] | None:
     if found.flow_min is None or found.flow_max is None:
         return None
     base = network.case.base_mva

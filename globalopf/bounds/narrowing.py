@@ -10,6 +10,7 @@ from globalopf.network.box import Box
 _MARGIN = 1e-8
 """Far above what rounding differs by between machines, and far below what moves a bound."""
 _LEAST_SHARE = 1e-3
+"""A smaller cut is not worth a step of the certificate and a new relaxation."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from globalopf.conic.scaling import Scaled
 _TOUCHING = (1e-6, 1e-4)
 """How near a constraint must be to count as met. Neither suits every program, so both are tried."""
 _DAMPING = 1e-10
+"""Keeps the normal equations regular where no multiplier can move a variable's residual."""
 _STEPS = 2
 
 

@@ -67,6 +67,7 @@ def scaled(program: Program) -> Scaled:
     matrix = program.matrix[rows]
     matrix.eliminate_zeros()
     half_width = 0.5 * (program.upper - program.lower)
+    # The middle of a wide range may be far from any solution, so zero serves as its centre.
     nearest_zero = np.clip(0.0, program.lower, program.upper)
     centre = np.where(half_width <= 1.0, program.lower + half_width, nearest_zero)
     constant = program.constant[rows] + matrix @ centre

@@ -29,6 +29,7 @@ def candidates(box: Box, values: Floats, importance: Floats, pseudo_costs: Float
     share = width / (width + 0.05)
     share[box.slots(Quantity.ANGLE)] = angle / (angle + ratio + 1e-30)
     share[box.slots(Quantity.RATIO)] = ratio / (angle + ratio + 1e-30)
+    # The small second term leaves a wide slot a chance when nothing takes any blame.
     score = (
         (importance * share + 1e-4 * np.minimum(width, 1.0) / len(width))
         * pseudo_costs
@@ -42,7 +43,10 @@ def candidates(box: Box, values: Floats, importance: Floats, pseudo_costs: Float
 
 
 def merit(closed: tuple[float, float]) -> float:
-    """Rate a split by the shares of the gap that its halves close: the product rule."""
+    """Rate a split by the shares of the gap that its halves close: the product rule.
+
+    The floors keep a half that gains nothing from hiding what the other gains.
+    """
     return float(np.sqrt((closed[0] + 0.01) * (closed[1] + 0.01)))
 
 

@@ -18,6 +18,7 @@ from globalopf.search.region_jobs import Round
 from globalopf.search.selection import regions_of
 
 _FORMS = 5
+"""The rows of ``FlowRanges.least``."""
 _ACCURACY = 1e-3
 """Each bound is found to this share of its range, or of one per unit if that is less."""
 _MARGIN = 1e-6

@@ -13,6 +13,7 @@ from globalopf.network.model import Network, OperatingPoint
 from globalopf.proof.status import cost_scale
 
 _MOST_OPTIMA = 20
+_MOST_STARTS = 6
 _ONE_AT_A_TIME = threading.Lock()
 """Ipopt's linear solver, MUMPS, is not safe in threads."""
 
@@ -44,7 +45,7 @@ def _is_same(one: Incumbent, other: Incumbent) -> bool:
 def best_local(network: Network, should_stop: StopTest = lambda: False) -> Incumbent | None:
     """Return the best of the flat and the file's start; try random ones only if both fail."""
     found: list[Incumbent] = []
-    for number in range(6):
+    for number in range(_MOST_STARTS):
         if (number >= 2 and found) or should_stop():
             break
         found = distinct([*found, local_job(network, numbered_start(network, number), should_stop)])

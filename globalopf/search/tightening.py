@@ -33,6 +33,7 @@ _FIRST_SIZE, _GROWTH, _AMPLE_SIZE = 8, 3, 300
 _SLOW, _STALLED = 0.1, 0.02
 """A round that removes less than these shares of the ranges widens the regions, or is the last."""
 _NEGLIGIBLE_RANGE = 1e-3
+"""Added to each range when shares are taken, so that tiny ones do not keep the rounds going."""
 _TIME_FOR_ROUNDS = 0.8
 """The rest of a time limit is kept for the flows."""
 
@@ -47,7 +48,7 @@ class RoundRanges:
 
 
 @dataclass(frozen=True, eq=False)
-class Tightened:
+class TightenedLimits:
     """Bounds on every feasible point within the cutoff. If ``is_empty``, there is no such point.
 
     Angles are ``va[from_bus] - va[to_bus]`` of each branch, modulo a turn where they are wrapped.
@@ -79,7 +80,7 @@ def tighten_limits(
     jobs: int | None,
     solver: str,
     progress: ProgressCallback | None,
-) -> Tightened:
+) -> TightenedLimits:
     """Tighten until the ranges stop shrinking; a time limit or an interrupt only ends it sooner.
 
     The relaxation may leave out some dispatches of units with infinite limits, but it keeps a
@@ -98,7 +99,7 @@ def tighten_limits(
     if ranges is not None:
         is_rated = np.isfinite(problem.ends.rate).reshape(2, -1).any(axis=0)
         never_binding[:] = is_rated & ranges.below_rating(problem, box).reshape(2, -1).all(axis=0)
-    return Tightened(
+    return TightenedLimits(
         box.vm_min,
         box.vm_max,
         *_branch_angles(problem, box),
