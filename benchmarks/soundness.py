@@ -11,6 +11,7 @@ import sys
 import time
 import traceback
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 from joblib import Parallel, delayed
@@ -55,9 +56,10 @@ def examine(seed: int, time_limit: float, with_scip: bool = True) -> Record:
 
 def scip_optimum(network: Network, time_limit: float) -> PeerResult:
     """Solve the same problem, with unwrapped angles, and with no point of ours to start from."""
-    return solve_with_peer(
-        "scip", network, None, gap=1e-5, time_limit=time_limit, exact_angles=True, tolerance=1e-8
-    )
+    solve = partial(solve_with_peer, "scip", network, None, gap=1e-5, time_limit=time_limit)
+    result = solve(exact_angles=True, tolerance=1e-8)
+    # At that tolerance SCIP's own rounding can cut off every point, the known one included.
+    return solve(exact_angles=True, tolerance=1e-7) if result.status == "infeasible" else result
 
 
 def disagreements_with_scip(ours: SolveResult, scip: PeerResult) -> list[str]:

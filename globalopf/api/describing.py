@@ -3,14 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from globalopf.api.records import Result
 from globalopf.io import columns as col
 from globalopf.io.build import build_network
 from globalopf.io.read import read_tables
 from globalopf.io.sources import Source
+from globalopf.network.islands import islands
 from globalopf.network.model import Network
 
 
@@ -43,7 +42,6 @@ def info(case: Network | Source) -> InfoResult:
     network = case if isinstance(case, Network) else _read_even_without_costs(case)
     tables, branches, generators = network.case, network.branches, network.generators
     units, size = ~generators.is_dc_line, len(network.buses)
-    links = coo_array((np.ones(len(branches)), (branches.from_bus, branches.to_bus)), (size, size))
     return InfoResult(
         network=network,
         buses=len(tables.bus),
@@ -57,7 +55,7 @@ def info(case: Network | Source) -> InfoResult:
         buses_in_service=size,
         generators_in_service=int(units.sum()),
         branches_in_service=len(branches),
-        islands=int(connected_components(links, directed=False)[0]),
+        islands=islands(network)[0],
         capacity_mw=float(tables.gen[generators.row[units], col.PMAX].sum()),
         rated_branches=int(np.isfinite(np.minimum(branches.rate_from, branches.rate_to)).sum()),
         angle_limited_branches=int(

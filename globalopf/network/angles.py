@@ -62,4 +62,5 @@ def bus_angles(network: Network, pairs: BusPairs, forest: Ints, angle: Floats) -
         from globalopf.network.one_sided import LimitGraph
 
         LimitGraph(pairs).wind(va)
-    return va + (buses.va_start - va)[anchor]
+    va += (buses.va_start - va)[anchor]
+    return va

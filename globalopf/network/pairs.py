@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from globalopf.arrays import Bools, Floats, Ints
+from globalopf.network.islands import islands
 from globalopf.network.model import Network
 
 
@@ -71,10 +70,8 @@ def bus_pairs(network: Network) -> BusPairs:
 
 def _reference_ties(network: Network) -> Ints:
     """Pair each island's first reference bus with every other reference bus of that island."""
-    references, branches = np.flatnonzero(network.buses.is_reference), network.branches
-    links = np.ones(len(branches)), (branches.from_bus, branches.to_bus)
-    graph = coo_array(links, shape=(len(network.buses), len(network.buses)))
-    island = connected_components(graph, directed=False)[1][references]
+    references = np.flatnonzero(network.buses.is_reference)
+    island = islands(network)[1][references]
     _, first, of_reference = np.unique(island, return_index=True, return_inverse=True)
     ties = np.column_stack([references[first][of_reference], references])
-    return ties[ties[:, 0] != ties[:, 1]]
+    return np.compress(ties[:, 0] != ties[:, 1], ties, axis=0)

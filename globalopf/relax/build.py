@@ -41,7 +41,7 @@ def relax(problem: Problem, box: Box, recipe: Recipe) -> Relaxation:
     """Build the relaxation of a box that is not empty."""
     builder = Builder()
     lifted = lift(builder, problem, box)
-    dispatch = operation.dispatch_limits(builder, problem)
+    dispatch = operation.dispatch_limits(builder, problem, box)
     operation.power_balance(builder, problem, lifted, dispatch)
     operation.flow_limits(builder, problem, box, lifted)
     squares = operation.dispatch_squares(builder, problem, dispatch)

@@ -2,18 +2,19 @@
 
 import numpy as np
 
+from globalopf.arrays import Floats
 from globalopf.conic.affine import Affine
 from globalopf.conic.builder import Builder
 from globalopf.network.box import Box
-from globalopf.network.problem import Problem
+from globalopf.network.problem import Problem, bus_totals, total_of_entry
 from globalopf.relax.lifted import Lifted, bus_tags
 
 
-def dispatch_limits(builder: Builder, problem: Problem) -> Affine:
+def dispatch_limits(builder: Builder, problem: Problem, box: Box) -> Affine:
     """Add the dispatch, its limits (1e) and the linear rules that tie its entries together."""
     generators, rules = problem.network.generators, problem.network.rules
     tags = bus_tags(np.tile(generators.bus, 2))
-    dispatch = builder.variables("dispatch", problem.dispatch_min, problem.dispatch_max, tags)
+    dispatch = builder.variables("dispatch", *_dispatch_ranges(problem, box), tags)
     builder.between("dispatch_limits", dispatch, problem.dispatch_min, problem.dispatch_max)
     if len(rules.lower):
         counts = np.diff(rules.matrix.indptr)[:, None]
@@ -23,6 +24,22 @@ def dispatch_limits(builder: Builder, problem: Problem) -> Affine:
         forms = dispatch[rules.matrix.indices[entries].ravel()].sums(weights)
         builder.between("dispatch_rules", forms, rules.lower, rules.upper)
     return dispatch
+
+
+def _dispatch_ranges(problem: Problem, box: Box) -> tuple[Floats, Floats]:
+    """A unit makes at most its bus's total less the least of the others, and likewise at least.
+
+    A safe bound pays for its residual over these ranges, which are vast where a limit is infinite.
+    """
+    network, low, high = problem.network, problem.dispatch_min, problem.dispatch_max
+    total = total_of_entry(network)
+    ranges = []
+    for sign, made, rest in ((-1.0, box.lower, high), (1.0, box.upper, low)):
+        made = made[box.generation_slots][total]
+        others = bus_totals(network, rest)[total] - rest
+        slack = 1e-12 * (np.abs(made) + bus_totals(network, np.abs(rest))[total])
+        ranges.append(np.clip(made - others + sign * slack, low, high))
+    return ranges[0], ranges[1]
 
 
 def power_balance(builder: Builder, problem: Problem, lifted: Lifted, dispatch: Affine) -> None:

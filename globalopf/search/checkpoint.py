@@ -34,6 +34,7 @@ def ending(state: State) -> list[bytes]:
         "kind": "state",
         "open": len(nodes),
         "optima": len(state.local_optima),
+        "conflicts": "\n".join(state.conflicts),
         "lower": state.root_box.lower,
         "upper": state.root_box.upper,
         **{name: int(getattr(state, name)) for name in _COUNTERS},
@@ -77,6 +78,7 @@ def _state(problem: Problem, gap: float, following: Callable[[], Record]) -> Sta
         setattr(state, name, summary.integer(name))
     for name in _NUMBERS:
         setattr(state, name, summary.number(name))
+    state.conflicts = tuple(summary.text("conflicts").splitlines())
     while len(state.open) < summary.integer("open"):
         state.open.update((node.id, node) for node in _nodes(following(), root))
     require(all(0 <= id < state.next_id for id in state.open), "a node's number is out of range")

@@ -1,11 +1,10 @@
 """The limits on which a proof of infeasibility leans most."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from globalopf.arrays import Floats
 from globalopf.conic.safe import refutation
+from globalopf.network.islands import islands
 from globalopf.network.model import Network
 from globalopf.network.pairs import bus_pairs
 from globalopf.relax.build import Relaxation
@@ -59,8 +58,7 @@ def evident_conflicts(network: Network) -> tuple[str, ...]:
 def _short_islands(network: Network) -> list[str]:
     """An island whose parts all lose real power must generate at least its load."""
     buses, branches, units = network.buses, network.branches, network.generators
-    links = np.ones(len(branches)), (branches.from_bus, branches.to_bus)
-    count, island = connected_components(coo_array(links, (len(buses),) * 2), directed=False)
+    count, island = islands(network)
     load = np.bincount(island, buses.demand.real, count)
     supply = np.bincount(island[units.bus], units.upper[: len(units)], count)
     gains = np.min([branches.series.real, branches.shunt_from.real, branches.shunt_to.real], 0) < 0

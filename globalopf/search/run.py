@@ -46,8 +46,8 @@ def search(
             journal.checkpoint(run.tree.state)
             while run.step():
                 journal.checkpoint(run.tree.state)
-            journal.checkpoint(run.tree.state, force=True)
             outcome = run.outcome()
+            journal.checkpoint(run.tree.state, force=True)
             run.tree.close_all()
             journal.conclude(verdict.conclusion(run.tree.state, outcome.status, options.gap))
     failures = [f"a subproblem was skipped: {cause}" for cause in dict.fromkeys(workers.failures)]
@@ -154,7 +154,8 @@ class _Search:
         problem, state = self._problem, self.tree.state
         bound, gap = verdict.bound_and_gap(state)
         status = verdict.status(state, self._options.gap, self._stop, self._is_solver_broken)
-        is_infeasible = status is Status.INFEASIBLE
+        if status is Status.INFEASIBLE and not state.conflicts:
+            state.conflicts = verdict.root_conflicts(problem, self._last_root)
         return Outcome(
             status=status,
             incumbent=state.incumbent,
@@ -166,7 +167,7 @@ class _Search:
             history=tuple(self._monitor.history),
             local_optima=tuple(state.local_optima),
             box=verdict.root_box(problem, state),
-            conflicts=verdict.root_conflicts(problem, self._last_root) if is_infeasible else (),
+            conflicts=state.conflicts,
             warnings=("the conic solver kept failing",) if self._is_solver_broken else (),
         )
 

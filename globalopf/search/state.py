@@ -35,7 +35,8 @@ class State:
     """``closed_bound`` is the least value of the leaves, and ``earlier_bound`` that of past trees.
 
     ``marked`` is the last root whose cutoffs hold for any gap. ``root_box`` is the last root box
-    that was not empty. ``work`` counts what ``Backend.work`` does.
+    that was not empty. ``work`` counts what ``Backend.work`` does. ``conflicts`` explains a
+    proof of infeasibility.
     """
 
     open: dict[int, Node]
@@ -51,6 +52,7 @@ class State:
     rounds: int = 0
     starts: int = 0
     work: float = 0.0
+    conflicts: tuple[str, ...] = ()
 
     @property
     def incumbent(self) -> Incumbent | None:

@@ -94,3 +94,9 @@ def test_an_unusable_checkpoint_is_refused_and_left_alone(run, tmp_path):
         assert path.read_bytes() == content
     with pytest.raises(InputError, match="cannot read"):
         globalopf.solve("infeasible", checkpoint=tmp_path / "missing", resume=True)
+
+
+def test_a_resumed_proof_of_infeasibility_keeps_its_hints(run):
+    first = run("infeasible")
+    assert first.conflicts
+    assert run("infeasible").conflicts == first.conflicts

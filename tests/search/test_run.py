@@ -120,3 +120,21 @@ def test_the_gap_is_absolute_at_zero_cost():
     assert relative_gap(0.0, -2e-5) == 2e-5
     assert relative_gap(-200.0, -202.0) == pytest.approx(0.01)
     assert np.isfinite(relative_gap(1e-12, 0.0))
+
+
+def test_infinite_limits_beside_a_tiny_impedance_do_not_stall_the_bound():
+    def case(p_max):
+        bus = [
+            [n, 3 if n == 1 else 1, 50 * n, 10, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9] for n in (1, 2, 3)
+        ]
+        lines = (1, 2, 1e-5), (2, 3, 0.1), (1, 3, 0.1)
+        return {
+            "version": "2",
+            "baseMVA": 100,
+            "bus": bus,
+            "gen": [[n, 0, 0, np.inf, -np.inf, 1, 100, 1, p_max, 0] for n in (1, 2)],
+            "branch": [[a, b, x / 10, x, 0, 0, 0, 0, 0, 0, 1, -360, 360] for a, b, x in lines],
+            "gencost": [[2, 0, 0, 3, 0.05 * n, 10, 0] for n in (1, 2)],
+        }
+
+    assert_proves(solved(case(np.inf), node_limit=9), solved(case(400)).incumbent.cost)
