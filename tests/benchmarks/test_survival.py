@@ -1,0 +1,21 @@
+from dataclasses import replace
+
+from benchmarks import survival
+from globalopf.bounds.targets import implied_box
+from globalopf.search import region_jobs
+
+
+def test_a_gap_closes_with_the_incumbent_kept_in_every_step():
+    result, watch = survival.watched_solve("case5_pjm", 60.0, 1)
+    assert result.status == "optimal"
+    assert watch.steps > 2 and watch.losses == 0
+
+
+def test_a_tightening_that_claims_too_much_is_caught(monkeypatch, capsys):
+    def too_narrow(*arguments):
+        box = implied_box(*arguments)
+        return replace(box, upper=box.upper - 0.01 * (box.upper - box.lower).clip(0.0, 1.0))
+
+    monkeypatch.setattr(region_jobs, "implied_box", too_narrow)
+    assert survival.main(["case5_pjm", "--jobs", "1"]) == 1
+    assert "lost in 1 of" in capsys.readouterr().out
