@@ -34,7 +34,7 @@ def rotation(psi_deg: float | str | None) -> Rotation:
 def search_recipe(problem: Problem, options: SearchOptions) -> Recipe:
     """Return the named relaxation with the facets, which let bounds on ratios and angles act.
 
-    Beside PSD blocks the facets do nearly all that the hulls do at a third of the cost, so there
+    Beside PSD blocks the facets do nearly all that the hulls do, in smaller programs, so there
     the hulls are left out unless a rotation is asked for.
     """
     recipe = replace(named_recipe(problem, options.relaxation, rotation(options.psi)), facets=True)
