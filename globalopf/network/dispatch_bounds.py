@@ -7,7 +7,7 @@ from scipy.sparse import coo_array, vstack
 
 from globalopf.arrays import Bools, Floats
 from globalopf.errors import InputError
-from globalopf.network.model import Network
+from globalopf.network.model import Costs, Network
 
 _PASSES = 4
 _HUGE = 1e6
@@ -98,15 +98,14 @@ def _bound_circulation(
     loose = np.union1d(rising, falling)
     finite = np.concatenate([lower[at_bus], upper[at_bus]])
     span = float(np.abs(finite[np.isfinite(finite)]).max(initial=0.0))
-    is_plain = not (
-        np.isin(loose, costs.segment_entry).any()
-        or np.isin(loose, network.rules.matrix.nonzero()[1]).any()
-    )
+    is_tied = np.isin(loose, network.rules.matrix.nonzero()[1]).any()
     for up in rising:
+        price_up, kink_up = _outer_price(costs, up, 1.0)
         for down in falling:
-            saving = costs.linear[down] - costs.linear[up]
+            price_down, kink_down = _outer_price(costs, down, -1.0)
+            span, saving = max(span, kink_up, kink_down), price_down - price_up
             curvature = 2.0 * (costs.quadratic[up] + costs.quadratic[down])
-            if not is_plain or (saving > 0.0 and curvature == 0.0):
+            if is_tied or (saving > 0.0 and curvature == 0.0):
                 generators = network.generators
                 bus = network.buses.id[generators.bus[up % len(generators)]]
                 raise InputError(
@@ -117,3 +116,15 @@ def _bound_circulation(
                 span = max(span, saving / curvature)
     reach = _outward(np.full(len(loose), capacity + at_bus.sum() * span))
     lower[loose], upper[loose] = np.maximum(lower[loose], -reach), np.minimum(upper[loose], reach)
+
+
+def _outer_price(costs: Costs, entry: int, direction: float) -> tuple[float, float]:
+    """Return the slope of a cost's straight part far out, and how far out its last kink is."""
+    own = costs.segment_entry == entry
+    if not own.any():
+        return float(costs.linear[entry]), 0.0
+    slope, intercept = direction * costs.segment_slope[own], costs.segment_intercept[own]
+    last = slope.argmax()
+    flatter = slope < slope[last]
+    crossings = (intercept[flatter] - intercept[last]) / (slope[last] - slope[flatter])
+    return float(costs.linear[entry] + direction * slope[last]), float(crossings.max(initial=0.0))

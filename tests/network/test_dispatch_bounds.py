@@ -61,6 +61,42 @@ def test_unbounded_profit_from_circulation_is_refused():
         finite_dispatch_bounds(network)
 
 
+def with_segments(network, entry, slope, intercept):
+    lines = {"segment_entry": entry, "segment_slope": slope, "segment_intercept": intercept}
+    costs = replace(network.costs, **{name: np.array(each) for name, each in lines.items()})
+    return replace(network, costs=costs)
+
+
+def test_units_with_piecewise_costs_keep_their_cheapest_split():
+    for seed in SEEDS:
+        random = np.random.default_rng(seed)
+        network, total = sharing_a_bus(seed, np.zeros(2), np.zeros(2))
+        kinks = np.sort(random.uniform(-1e4, 1e4, (2, 3)))
+        slopes = np.sort(np.c_[[[-60, 60]] * 2, random.uniform(-50, 50, (2, 2))])
+        intercepts = np.c_[[0, 0], np.cumsum(-np.diff(slopes) * kinks, axis=1)]
+        network = with_segments(network, [0] * 4 + [1] * 4, slopes.ravel(), intercepts.ravel())
+        # The cheapest split of two such costs has one of the units at a kink.
+        splits = [np.array([p, total - p, 0, 0]) for p in (*kinks[0], *(total - kinks[1]))]
+        cheapest = min(splits, key=network.costs.of)
+        lower, upper = finite_dispatch_bounds(network)
+        assert np.isfinite([lower, upper]).all()
+        assert np.all((lower <= cheapest) & (cheapest <= upper))
+
+
+def test_a_piecewise_cost_trades_with_a_quadratic_one_up_to_equal_prices():
+    network, total = sharing_a_bus(0, np.array([0.0, 50.0]), np.array([0.0, 1e-3]))
+    lower, upper = finite_dispatch_bounds(with_segments(network, [0, 0], [5.0, 10.0], [0.0, -5.0]))
+    absorbed = (50 - 10) / 2e-3
+    assert -np.inf < lower[1] <= -absorbed
+    assert total + absorbed <= upper[0] < np.inf
+
+
+def test_unbounded_profit_past_the_last_kink_is_refused():
+    network, _ = sharing_a_bus(0, np.array([0.0, 50.0]), np.zeros(2))
+    with pytest.raises(InputError, match="have infinite limits"):
+        finite_dispatch_bounds(with_segments(network, [0, 0], [5.0, 10.0], [0.0, -5.0]))
+
+
 def test_a_huge_limit_does_not_swallow_those_of_the_other_units_at_its_bus():
     network, _ = sharing_a_bus(0, np.zeros(2), np.zeros(2))
     lower, upper = np.array([-1e25, -1e6, 0, 0]), np.array([np.inf, -1e6, 0, 0])
