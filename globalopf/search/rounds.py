@@ -10,6 +10,8 @@ from globalopf.search.workers import Workers
 _JOBS_A_WORKER = 24
 """Enough to keep all busy to the end of a round, and few enough that sending them is cheap."""
 _WORK_A_TARGET_AND_BUS = 1.2e5
+_FEWEST_BUSES = 22
+"""A smaller region is hardly quicker: most of its time goes to cutting it out of the network."""
 
 
 def run_rounds(
@@ -30,7 +32,11 @@ def run_rounds(
             jobs.append(partial(tighten_regions, shared, group, solver, keep_duals, stop))
             owners.append(index)
     total = sum(len(region.targets) for region in regions)
-    work = _WORK_A_TARGET_AND_BUS * sum(len(each.targets) * len(each.core) for each in regions)
+    work = _WORK_A_TARGET_AND_BUS * sum(
+        len(region.targets) * max(len(region.core), min(_FEWEST_BUSES, shared.box.bus_count))
+        for shared, planned in plans
+        for region in planned
+    )
     found = workers.run(jobs, work, lambda done: report(total * done // max(len(jobs), 1), total))
     results: list[list[Tightening]] = [[] for _ in plans]
     for owner, tightenings in zip(owners, found, strict=True):
