@@ -1,4 +1,5 @@
 import os
+import signal
 from types import SimpleNamespace
 
 import pytest
@@ -9,6 +10,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import globalopf
 from globalopf.cli.main import main
+
+
+def pytest_configure():
+    # A shell's background job starts with Ctrl-C ignored, and would pass that on to our children.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
