@@ -99,9 +99,9 @@ def _bound_circulation(
     finite = np.concatenate([lower[at_bus], upper[at_bus]])
     span = float(np.abs(finite[np.isfinite(finite)]).max(initial=0.0))
     is_tied = np.isin(loose, network.rules.matrix.nonzero()[1]).any()
-    for up in rising:
+    for up in rising.tolist():
         price_up, kink_up = _outer_price(costs, up, 1.0)
-        for down in falling:
+        for down in falling.tolist():
             price_down, kink_down = _outer_price(costs, down, -1.0)
             span, saving = max(span, kink_up, kink_down), price_down - price_up
             curvature = 2.0 * (costs.quadratic[up] + costs.quadratic[down])
