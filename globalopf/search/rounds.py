@@ -11,7 +11,7 @@ _JOBS_A_WORKER = 24
 """Enough to keep all busy to the end of a round, and few enough that sending them is cheap."""
 _WORK_A_TARGET_AND_BUS = 1.2e5
 _FEWEST_BUSES = 22
-"""A smaller region is hardly quicker: most of its time goes to cutting it out of the network."""
+"""A target in a smaller region takes about as long as the estimate gives for this size."""
 
 
 def run_rounds(
